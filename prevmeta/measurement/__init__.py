@@ -1,0 +1,1 @@
+"""How a study measured: response curves from true prevalence to the rate of positives. Internal."""
