@@ -1,0 +1,1 @@
+"""The input layer: columns, formulas, missing rows, validation and effect sizes. Internal."""

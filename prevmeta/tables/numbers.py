@@ -1,0 +1,76 @@
+"""Formats numbers so that a column lines up and no value is rounded to a false 0 or 1."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from prevmeta.tables.layout import Notation
+
+MOST_DECIMALS = 7
+UNDEFINED = Notation("undefined")
+
+
+def _decimals_for(size: float, digits: int) -> int:
+    return digits - 1 - math.floor(math.log10(size))
+
+
+@dataclass(frozen=True)
+class NumberFormat:
+    """A number of decimals. ``ceiling`` is the top of the range, such as 100 for a percentage."""
+
+    decimals: int
+    ceiling: float = math.inf
+
+    @classmethod
+    def fitting(
+        cls, leading: Iterable[float], others: Iterable[float] = (), usual: int = 4, ceiling: float = math.inf
+    ) -> "NumberFormat":
+        """The ``usual`` decimals, or enough for three digits of each ``leading`` value and two of the rest."""
+
+        def sizes(values: Iterable[float]) -> list[float]:
+            distances = (min(abs(value), ceiling - value) for value in values if math.isfinite(value))
+            return [distance for distance in distances if distance > 0]
+
+        main = sizes(leading)
+        usual = min(usual, _decimals_for(min(main, default=1), 6))
+        needs = [_decimals_for(size, 3) for size in main] + [_decimals_for(size, 2) for size in sizes(others)]
+        return cls(max(0, usual, *(need for need in needs if need <= MOST_DECIMALS)), ceiling)
+
+    def __call__(self, value: float) -> Notation:
+        if math.isnan(value):
+            return UNDEFINED
+        step = 10.0**-self.decimals
+        if value != 0 and math.isfinite(value) and not 9.5 * step <= abs(value) < 1e9:
+            return Notation(f"{value:.2e}")
+        if 0 < self.ceiling - value < step / 2:
+            return Notation(f">{self.ceiling - step:.{self.decimals}f}")
+        return Notation(f"{value + 0.0:.{self.decimals}f}")
+
+    def ranges(self, lower: Iterable[float], upper: Iterable[float]) -> list[Notation]:
+        """Intervals, padded so that both ends line up in a right-aligned column."""
+        ends = [(self(low), self(high)) for low, high in zip(lower, upper, strict=True)]
+        width = max(len(high) for _, high in ends)
+        return [UNDEFINED if UNDEFINED in pair else Notation(f"{pair[0]} to {pair[1]:>{width}}") for pair in ends]
+
+
+def format_pvalue(pvalue: float) -> Notation:
+    if math.isnan(pvalue):
+        return UNDEFINED
+    return Notation("<0.0001" if pvalue < 0.0001 else f"{pvalue:.4f}")
+
+
+def format_statistic(statistic: float) -> Notation:
+    if math.isnan(statistic):
+        return UNDEFINED
+    return Notation(f"{round(statistic, 2) + 0.0:.2f}" if abs(statistic) < 1e9 else f"{statistic:.2e}")
+
+
+def format_share(share: float) -> Notation:
+    """A fraction as a percentage."""
+    if 0 < share < 0.0005 or 0.9995 <= share < 1:
+        return Notation("<0.1%" if share < 0.5 else ">99.9%")
+    return Notation(f"{share:.1%}")
+
+
+def format_level(alpha: float) -> str:
+    return f"{100 * (1 - alpha):.10g}%"
