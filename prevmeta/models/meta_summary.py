@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 EMPTY_INTERVAL = (
     "The studies agree more closely than chance would allow, so the interval for the between-study variance is empty."
 )
-MOST_PATTERNS = 10
+MOST_PATTERNS = 12
 
 
 class MetaSummary:
@@ -67,7 +67,8 @@ class MetaSummary:
         if covariates.shape[1] == 0:
             covariates = pd.DataFrame(self.design.matrix, columns=self.design.names)
         shown = np.flatnonzero(~covariates.duplicated())
-        complete = len(shown) <= MOST_PATTERNS
+        continuous = any(column.dtype.kind == "f" and column.nunique() > 4 for _, column in covariates.items())
+        complete = len(shown) <= MOST_PATTERNS and not continuous
         if not complete:
             order = np.argsort(self.fit.estimate(self.design.matrix[shown]), kind="stable")
             shown = shown[order[[0, len(order) // 2, -1]]]

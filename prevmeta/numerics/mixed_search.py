@@ -1,7 +1,7 @@
 """Finds the highest peak of the mixed binomial likelihood, and how far its profiles reach."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -74,8 +74,23 @@ class MixedSearch:
             constant = self.surface.design.mean(axis=0)
             levels = np.unique(np.quantile(self.logits.effect, [0, 0.25, 0.5, 0.75, 1]))
             starts += [np.append(level * constant, 0.0) for level in levels]
-            starts.append(np.append(self._regression(10.0)[:-1], 0.0))
+            starts += [np.append(self._regression(10.0)[:-1], 0.0), *self._ramps()]
         return starts
+
+    def _ramps(self) -> Iterator[FloatArray]:
+        """Steep fits that meet the study at one end of a covariate, and put the rest at 0 or 1.
+
+        Where studies lie beyond an end of their curve, the highest peak can be of this kind.
+        """
+        own = self.studies.peak[0]
+        for column in self.logits.exog.T:
+            values = np.unique(column)
+            for end, neighbour in (values[:2], values[:-3:-1]) if len(values) > 2 else ():
+                level = self.logits.effect[column == end].mean()
+                gap = max(abs(neighbour - end), np.ptp(values) / 40)
+                for side in np.sign(np.unique(own[np.isinf(own)])):
+                    ramp = level + 2 * side * np.abs(column - end) / gap
+                    yield np.append(ramp @ self.surface.design / len(ramp), 0.0)
 
     @cached_property
     def _spread(self) -> float:

@@ -39,8 +39,10 @@ class NumberFormat:
     def __call__(self, value: float) -> Notation:
         if math.isnan(value):
             return UNDEFINED
+        if math.isinf(value):
+            return Notation(value)
         step = 10.0**-self.decimals
-        if value != 0 and math.isfinite(value) and not 9.5 * step <= abs(value) < 1e9:
+        if value != 0 and not 9.5 * step <= abs(value) < 1e9:
             return Notation(f"{value:.2e}")
         if 0 < self.ceiling - value < step / 2:
             return Notation(f">{self.ceiling - step:.{self.decimals}f}")
