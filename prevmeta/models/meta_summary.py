@@ -152,7 +152,8 @@ class MetaSummary:
         lines |= self.reporting.conventions
         rows: list[list[str]] = [[name, text] for name, text in lines.items()]
         if self.has_tau2:
-            rows.append(["Prediction", f"for a new study; t on {self.results.df_resid} df"])
+            widened = ", and no narrower than the CI" if self.by_ratio else ""
+            rows.append(["Prediction", f"for a new study; t on {self.results.df_resid} df{widened}"])
             rows.append([Notation("CI for tau^2"), "profile likelihood" if self.by_ratio else "Q-profile"])
         return Table("Methods", [], rows, "ll", prose=True)
 

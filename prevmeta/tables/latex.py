@@ -7,7 +7,7 @@ from prevmeta.tables.layout import Notation, Page, Table
 ESCAPES = str.maketrans(
     {
         **{letter: "\\" + letter for letter in "#$%&_{}"},
-        # After the \\ that ends a row, a bare bracket or star would be read as its option.
+        # After the end of a row, a bare bracket or star would be read as its option.
         **{letter: "{" + letter + "}" for letter in "[]*"},
         "\\": r"\textbackslash{}",
         "~": r"\textasciitilde{}",
@@ -32,7 +32,7 @@ SYMBOLS = {
 
 
 def render_latex(page: Page, label: str = "") -> str:
-    lines = [r"\begin{table}[htbp]", r"\small"]
+    lines = [r"\begin{table}[htbp]", r"\small\setlength{\tabcolsep}{4pt}"]
     if page.title:
         lines.append(rf"\caption{{{_escape(page.title)}}}")
     if label:
@@ -53,9 +53,10 @@ def _escape(text: str) -> str:
 
 def _table(table: Table) -> str:
     def row(cells: list[str]) -> str:
-        return " & ".join(_escape(cell) for cell in cells) + r" \\"
+        *names, last = map(_escape, cells)
+        return " & ".join([*names, r"\raggedright " * table.prose + last]) + r" \tabularnewline"
 
-    columns = table.align[:-1] + r"p{0.65\linewidth}" if table.prose else table.align
+    columns = table.align[:-1] + r"p{0.75\linewidth}" if table.prose else table.align
     lines = [rf"\par\medskip\noindent\textbf{{{_escape(table.caption)}}}\par\smallskip"]
     lines += [rf"\noindent\begin{{tabular}}{{{columns}}}", r"\hline"]
     if table.header:

@@ -10,10 +10,6 @@ MOST_DECIMALS = 7
 UNDEFINED = Notation("undefined")
 
 
-def _decimals_for(size: float, digits: int) -> int:
-    return digits - 1 - math.floor(math.log10(size))
-
-
 @dataclass(frozen=True)
 class NumberFormat:
     """A number of decimals. ``ceiling`` is the top of the range, such as 100 for a percentage."""
@@ -25,16 +21,20 @@ class NumberFormat:
     def fitting(
         cls, leading: Iterable[float], others: Iterable[float] = (), usual: int = 4, ceiling: float = math.inf
     ) -> "NumberFormat":
-        """The ``usual`` decimals, or enough for three digits of each ``leading`` value and two of the rest."""
+        """The ``usual`` decimals, or enough for three digits of each ``leading`` value.
 
-        def sizes(values: Iterable[float]) -> list[float]:
+        One more is added if that gives two digits to one of the ``others``. Anything smaller gets an exponent.
+        """
+
+        def needs(values: Iterable[float], digits: int) -> list[int]:
             distances = (min(abs(value), ceiling - value) for value in values if math.isfinite(value))
-            return [distance for distance in distances if distance > 0]
+            return [digits - 1 - math.floor(math.log10(distance)) for distance in distances if distance > 0]
 
-        main = sizes(leading)
-        usual = min(usual, _decimals_for(min(main, default=1), 6))
-        needs = [_decimals_for(size, 3) for size in main] + [_decimals_for(size, 2) for size in sizes(others)]
-        return cls(max(0, usual, *(need for need in needs if need <= MOST_DECIMALS)), ceiling)
+        main = needs(leading, 3)
+        # Large numbers stop at six digits.
+        usual = min(usual, max(main, default=usual) + 3)
+        decimals = max(0, usual, *(need for need in main if need <= MOST_DECIMALS))
+        return cls(decimals + (decimals + 1 in needs(others, 2)), ceiling)
 
     def __call__(self, value: float) -> Notation:
         if math.isnan(value):
