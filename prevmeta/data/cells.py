@@ -15,6 +15,7 @@ from prevmeta.numerics.arrays import BoolArray, FloatArray
 MINUS_SIGNS = str.maketrans(dict.fromkeys("\N{MINUS SIGN}\N{EN DASH}\N{EM DASH}", "-"))
 NOT_REPORTED = frozenset({"", "-", "--", ".", "na", "n/a", "nan", "nr"})
 NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*(%?)", re.ASCII)
+COMMA_NUMBER = r"\s*[+-]?[\d.]*(?:,[\d.]+)+\s*%?\s*"
 
 
 def read_number(cell: object, percent: bool = True) -> float | None:
@@ -82,8 +83,12 @@ def as_covariate(column: pd.Series, name: str, rows: Rows) -> pd.Series:
     if column.notna().any() and types.infer_dtype(column.dropna()) == "boolean":
         return column.astype("boolean")
     numbers, readable = _read(column, percent=True)
-    if np.count_nonzero(~readable) > np.count_nonzero(~np.isnan(numbers)):
-        return pd.Series(as_categories(column))
     remedy = "Correct the cell or, if the column holds categories, wrap its name in C()."
+    text = column[~readable].astype(str)
+    if text.str.fullmatch(COMMA_NUMBER).all():
+        rule = "be a number with a decimal point and no commas"
+        rows.require(readable, name, column, rule, remedy)
+    if len(text) > np.count_nonzero(~np.isnan(numbers)):
+        return pd.Series(as_categories(column))
     rows.require(readable, name, column, "be a number like the rest of its column", remedy)
     return pd.Series(numbers)

@@ -27,6 +27,13 @@ def as_frame(data: Data, argument: str = "data") -> pd.DataFrame:
         raise ValueError(f"The columns of {argument} do not make a table: {error}.") from None
 
 
+def as_new_frame(newdata: Data | pd.Series, names: Iterable[Hashable]) -> pd.DataFrame:
+    """A Series is one row if its index holds any of the covariates' ``names``, and otherwise one column."""
+    if isinstance(newdata, pd.Series):
+        return newdata.to_frame().T if newdata.index.isin(list(names)).any() else newdata.to_frame()
+    return as_frame(newdata, "newdata")
+
+
 def suggest(name: str, columns: Iterable[Hashable]) -> str:
     """A sentence for someone who has named a column that is not there."""
     names = [str(column) for column in columns]
@@ -45,7 +52,7 @@ def named_column(frame: pd.DataFrame, name: Hashable) -> pd.Series:
 
 
 class Columns:
-    """The rows are those of ``data``; or else of the first Series among ``arguments``, or the first array."""
+    """The rows are those of ``data``; or else of all the Series among ``arguments``, or the first array."""
 
     def __init__(self, data: Data | None, arguments: Iterable[object]) -> None:
         self.frame = None if data is None else as_frame(data)
@@ -53,6 +60,12 @@ class Columns:
         labelled = [value.index for value in given if isinstance(value, pd.Series | pd.DataFrame)]
         sizes = [len(value) for value in given if _is_array(value)]  # type: ignore[arg-type]
         self.index: pd.Index = labelled[0] if labelled else pd.RangeIndex(sizes[0] if sizes else 1)
+        for index in labelled[1:] if self.frame is None else ():
+            if not index.equals(self.index) and index.nlevels == self.index.nlevels:
+                shared = index.isin(self.index)
+                # A row that only a later Series has is kept, to be reported as incomplete.
+                if shared.any() and not shared.all():
+                    self.index = self.index.append(index[~shared])
 
     def get(self, argument: str, value: object) -> pd.Series:
         """The argument's cells, in the order of the rows."""

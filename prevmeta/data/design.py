@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from prevmeta.data.cells import as_numbers
-from prevmeta.data.columns import Columns, as_frame, named_column, suggest
+from prevmeta.data.columns import Columns, as_new_frame, named_column, suggest
 from prevmeta.data.rows import Rows, show
 from prevmeta.data.table import StudyTable
 from prevmeta.numerics.arrays import FloatArray
@@ -142,11 +142,8 @@ class ExogCoding:
         return frame.index, matrix
 
     def _as_frame(self, newdata: Any) -> pd.DataFrame:
-        if isinstance(newdata, pd.Series):
-            is_one_row = newdata.index.isin(self.names).any()
-            newdata = newdata.to_frame().T if is_one_row else newdata.to_frame()
-        if isinstance(newdata, pd.DataFrame | Mapping):
-            frame = as_frame(newdata, "newdata").rename(columns=str)
+        if isinstance(newdata, pd.Series | pd.DataFrame | Mapping):
+            frame = as_new_frame(newdata, self.names).rename(columns=str)
             unnamed = self.by_position and not frame.columns.isin(self.names).any()
             return frame.set_axis(self.names, axis=1) if unnamed and frame.shape[1] == len(self.names) else frame
         matrix = _as_matrix(newdata, "newdata")

@@ -80,6 +80,11 @@ class Resolver(ast.NodeTransformer):
         self._find_constant(node.id)
         return node
 
+    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
+        if isinstance(node.op, ast.BitXor) and isinstance(node.right, ast.Constant):
+            raise ValueError("^ is not a power in a Python formula. Write I(x ** 2).")
+        return self.generic_visit(node)
+
     def visit_Attribute(self, node: ast.Attribute) -> ast.expr:
         if isinstance(node.value, ast.Name) and isinstance(self._outside(node.value.id), ModuleType):
             self._find_constant(node.value.id)
@@ -166,5 +171,7 @@ class Resolver(ast.NodeTransformer):
         hint = quoting_hint(self.formula, self.data)
         if not hint and name in ("log", "log2", "log10", "exp", "sqrt"):
             hint = f"For the function, write np.{name}."
+        if not hint and name in ("factor", "as_factor"):
+            hint = "For categories, write C(name)."
         hint = hint or suggest(name, self.data.columns)
         return ValueError(f"The formula uses {show(name)}, which is not in data. {hint}")

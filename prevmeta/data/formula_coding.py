@@ -8,7 +8,7 @@ import pandas as pd
 import patsy
 
 from prevmeta.data.cells import as_categories, as_numbers
-from prevmeta.data.columns import as_frame, named_column, suggest
+from prevmeta.data.columns import as_new_frame, named_column, suggest
 from prevmeta.data.design import Design
 from prevmeta.data.expressions import Variable, restore_modules
 from prevmeta.data.rows import Rows, join_some, show
@@ -66,7 +66,7 @@ class FormulaCoding:
         return Design(self._matrix(self._values), names, terms, self._values, self)
 
     def encode(self, newdata: Any) -> tuple[pd.Index, FloatArray]:
-        frame = as_frame(newdata.to_frame().T if isinstance(newdata, pd.Series) else newdata, "newdata")
+        frame = as_new_frame(newdata, self._values.columns)
         if not self._rows_are_independent:
             raise ValueError(
                 "A term of the formula depends on the other rows, as x - x.mean() does, so it would change "

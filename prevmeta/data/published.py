@@ -16,6 +16,8 @@ MOST_LOPSIDED = 2.0
 
 def published_effects(table: StudyTable, measure: Measure, alpha: float) -> Effect:
     """Takes the interval to be normal on the measure's scale."""
+    if alpha >= 0.5:
+        raise ValueError(f"alpha is {alpha}, but must be one minus the level: 0.05 for published 95% intervals.")
     scale = measure.scale
     plain = scales.Arcsine(0, 1) if isinstance(scale, scales.FreemanTukey) else scale
     for argument in PUBLISHED:
@@ -23,7 +25,7 @@ def published_effects(table: StudyTable, measure: Measure, alpha: float) -> Effe
         if (scale.lower, scale.upper) == (0, 1):
             table.check_fraction(argument)
         possible = (scale.lower <= values) & (values <= scale.upper) & np.isfinite(plain.to_model(values))
-        rule = f"be a {measure.natural} that is finite on the {measure.modelled} scale"
+        rule = f"be a possible {measure.natural} that is finite on the {measure.modelled} scale"
         table.require(argument, possible, rule, "Give the figure on its natural scale, or use the counts.")
     estimate, lower, upper = (plain.to_model(table[argument]) for argument in PUBLISHED)
     table.require("ci_lower", lower < upper, "be below ci_upper")

@@ -7,7 +7,7 @@ import pandas as pd
 
 from prevmeta.data.columns import Column, Data
 from prevmeta.data.effect_sizes import PROVENANCE
-from prevmeta.data.measures import MEASURES, MeasureName
+from prevmeta.data.measures import MEASURES, Measure, MeasureName
 from prevmeta.data.options import check_alpha, choose
 from prevmeta.data.table import StudyTable
 from prevmeta.exceptions import DataWarning, warn
@@ -86,7 +86,8 @@ class MetaAnalysis(RegressionModel):
         super().__init__(arguments, exog, data, labels, missing)
         self._check_quality()
 
-        made = data.attrs.get(PROVENANCE, {}) if isinstance(data, pd.DataFrame) else {}
+        source = effect if data is None else data
+        made = source.attrs.get(PROVENANCE, {}) if isinstance(source, pd.DataFrame | pd.Series) else {}
         self._made_as: dict[str, str] = dict(made) if self.endog_names == "effect" else {}
         if self.measure is not None and self._made_as.get("measure", self.measure) != self.measure:
             computed = self._made_as["measure"]
@@ -130,10 +131,20 @@ class MetaAnalysis(RegressionModel):
         rule, remedy = "be of a size that can be computed with", "Change the units."
         table.require(self._spread, (deviation > 1e-60) & (deviation < 1e60), rule, remedy)
         table.require("effect", np.abs(table["effect"]) < 1e60, rule, remedy)
+        if self.measure is not None:
+            self._check_range(table, MEASURES[self.measure])
         if self.measure == "freeman_tukey":
             table.require(self._spread, deviation**2 < 0.5, "be that of a Freeman-Tukey effect")
         if "quality" in table:
             table.require("quality", table["quality"] >= 0, "not be negative")
+
+    @staticmethod
+    def _check_range(table: StudyTable, measure: Measure) -> None:
+        remedy = "Use effect_sizes to put it on that scale."
+        if measure.transform == "none":
+            remedy = "If it is a percentage, divide by 100, and its standard error too."
+        rule = f"be a possible {measure.natural} on the {measure.modelled} scale"
+        table.require("effect", ~measure.scale.beyond(table["effect"]), rule, remedy)
 
     def _check_quality(self) -> None:
         if "quality" in self._numbers:
@@ -150,7 +161,9 @@ class MetaAnalysis(RegressionModel):
         title = pooling.pooling_title(fit, self._design.has_covariates)
         correction = self._made_as.get("correction", "not known; the effects were used as given")
         if self.measure is None:
-            conventions |= {"Transform": "none; no measure was named", "Continuity": correction}
+            made = self._made_as.get("measure")
+            transform = f"not undone; measure='{made}' would undo it" if made else "none; no measure was named"
+            conventions |= {"Transform": transform, "Continuity": correction}
             return Reporting(title, "effect", "the effects' own", Scale(), True, conventions, cautions)
 
         measure = MEASURES[self.measure]

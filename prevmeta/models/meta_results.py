@@ -7,13 +7,16 @@ import numpy as np
 import pandas as pd
 
 from prevmeta.data.options import check_alpha, check_scale, choose
-from prevmeta.exceptions import BoundaryWarning, warn
+from prevmeta.data.rows import Rows
+from prevmeta.exceptions import BoundaryWarning, PrevmetaWarning, warn
 from prevmeta.models.meta_summary import EMPTY_INTERVAL, MetaSummary
 from prevmeta.models.model import RegressionModel
 from prevmeta.models.regression_results import RegressionResults
 from prevmeta.models.reporting import Reporting
 from prevmeta.numerics.arrays import FloatArray
 from prevmeta.numerics.fits import MetaFit
+from prevmeta.numerics.inverse_variance import InverseVarianceFit
+from prevmeta.numerics.scales import FreemanTukey
 from prevmeta.tables.summary import Summary
 
 
@@ -32,6 +35,7 @@ class MetaResults(RegressionResults):
     def __init__(self, model: RegressionModel, fit: MetaFit, method: str, test: str, reporting: Reporting) -> None:
         super().__init__(model, fit, method, test)
         self._reporting, self.tau2 = reporting, fit.tau2
+        reporting.cautions.extend(self._range_cautions(model.exog, model._rows))
         for caution in reporting.cautions:
             warn(caution)
 
@@ -141,10 +145,29 @@ class MetaResults(RegressionResults):
         design = self.model._design
         if newdata is not None:
             index, rows = design.coding.encode(newdata)
+            complete = np.flatnonzero(~np.isnan(rows).any(axis=1))
+            for caution in self._range_cautions(rows[complete], Rows(index[complete])):
+                warn(caution)
             return index.copy(), rows
         if design.has_covariates:
             return self.model.labels, design.matrix
         return pd.Index(["Overall"]), np.ones((1, 1))
+
+    def _range_cautions(self, design_rows: FloatArray, rows: Rows) -> list[PrevmetaWarning]:
+        scale, natural = self._reporting.scale, self._reporting.natural
+        has_own_caution = isinstance(scale, FreemanTukey) and not self.model._design.has_covariates
+        if has_own_caution or not isinstance(self._fit, InverseVarianceFit):
+            return []
+        beyond = scale.beyond(self._fit.estimate(design_rows))
+        if not beyond.any():
+            return []
+        where = f" for {rows.names(beyond)}" if self.model._design.has_covariates else ""
+        return [
+            BoundaryWarning(
+                f"The fitted {natural} falls outside {scale.lower:g} to {scale.upper:g}{where}. It and its limits "
+                "are cut off there, which makes the interval too narrow. Use a logit or binomial model."
+            )
+        ]
 
     def _answers(self, rows: FloatArray, alpha: float, method: str) -> dict[str, FloatArray]:
         limits = self._fit.interval(rows, alpha, method)

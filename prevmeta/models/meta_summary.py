@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from prevmeta.numerics.arrays import IntArray
+from prevmeta.numerics.mixed_binomial import MixedBinomialFit
 from prevmeta.tables.layout import Notation, Page, Table
 from prevmeta.tables.numbers import NumberFormat, format_level, format_pvalue, format_share, format_statistic
 
@@ -95,7 +96,8 @@ class MetaSummary:
         results = self.results
         caption = "Residual heterogeneity" if self.design.has_covariates else "Heterogeneity"
         if not self.fit.heterogeneity_estimable:
-            return Table(caption, [], [[Notation("tau^2, I^2 and Q are not estimable")]], "l")
+            remark: list[str] = [Notation("tau^2, I^2 and Q are not estimable")]
+            return Table(caption, [], [] if self.reporting.individuals else [remark], "l")
         if not self.fit.random:
             cells = [[Notation("I^2"), format_share(results.i2)], [Notation("H^2"), format_statistic(results.h2)]]
             return Table(caption, ["", "Estimate"], [[*row] for row in cells], "lr")
@@ -135,15 +137,18 @@ class MetaSummary:
             rows.append([name, statistic, *figures])
         if results.df_model:
             test = self.fit.covariate_test()
-            statistic = Notation(("LR " if self.by_ratio else "Wald ") + ("F" if results.use_t else "chi^2"))
-            df = f"{test.df_num}, {results.df_resid}" if results.use_t else str(test.df_num)
-            figures = [format_statistic(test.statistic), df, format_pvalue(test.pvalue)]
+            statistic, value, df = Notation("Wald chi^2"), test.statistic, str(test.df_num)
+            if isinstance(self.fit, MixedBinomialFit):
+                statistic, value = "LR", self.fit.covariate_ratio
+            elif results.use_t:
+                statistic, df = "Wald F", f"{test.df_num}, {results.df_resid}"
+            figures = [format_statistic(value), df, format_pvalue(test.pvalue)]
             rows.append(["No effect of covariates", statistic, *figures])
         return Table("Tests", ["Hypothesis", "Statistic", "Value", "df", "p"], rows, "llrrr")
 
     def _methods(self) -> Table:
         model = self.results.model
-        lines = {"Studies": f"{model.nobs:,}"}
+        lines = {"People" if self.reporting.individuals else "Studies": f"{model.nobs:,}"}
         lines["Left out"] = f"{len(model.excluded):,}: {model._left_out}" if model._left_out else "none"
         if model.formula is not None and self.design.has_covariates:
             lines["Formula"] = model.formula

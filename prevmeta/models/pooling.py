@@ -44,13 +44,14 @@ def heterogeneity_cautions(fit: MetaFit, obstacle: str = "") -> list[PrevmetaWar
     if not fit.heterogeneity_estimable:
         if fit.df_resid == 0:
             obstacle = "there is one study" if len(fit.exog) == 1 else "each study has a coefficient to itself"
-        effect = " The fit assumes that there is none, and has no prediction interval." if fit.random else ""
-        return [BoundaryWarning(f"Heterogeneity is not estimable, since {obstacle}.{effect}")]
+        effect = " The confidence limits hold only if there is none, and there is no prediction interval."
+        return [BoundaryWarning(f"Heterogeneity is not estimable, since {obstacle}.{effect * fit.random}")]
     if fit.random and fit.tau2 == 0:
+        wider = " Profile intervals are wider, since it may be larger." * ("profile" in fit.interval_methods)
         return [
             BoundaryWarning(
                 "The between-study variance is estimated at its bound of 0, so the estimates are those of a "
-                "fixed-effect fit."
+                f"fixed-effect fit.{wider}"
             )
         ]
     return []

@@ -11,6 +11,7 @@ from prevmeta.data.options import check_alpha, choose, continuity_rule
 from prevmeta.data.table import StudyTable
 from prevmeta.measurement.curves import IndividualTest
 from prevmeta.models import pooling
+from prevmeta.models.accuracy import check_accuracy
 from prevmeta.models.meta_results import MetaResults
 from prevmeta.models.model import RegressionModel
 from prevmeta.models.prevalence_reporting import binomial_reporting, two_stage_reporting
@@ -118,11 +119,7 @@ class PrevalenceMeta(RegressionModel):
 
     def _check(self, table: StudyTable) -> None:
         table.check_arm("positives", "total")
-        table.check_fraction("sensitivity")
-        table.check_fraction("specificity")
-        both = table["sensitivity"] + table["specificity"]
-        remedy = "Such a test is no better than chance, and says nothing about prevalence."
-        table.rows.require((both > 1 + 1e-12) | ~table.kept, "sensitivity + specificity", both, "exceed 1", remedy)
+        check_accuracy(table)
 
     def _fit_binomial(self, method: str, test: str | None) -> "PrevalenceMetaResults":
         logits = NormalStudies(*corrected_effects(self._studies, effects.logit, Continuity(0.5)), self.exog)

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from prevmeta.data.measures import TRANSFORMS, Measure
-from prevmeta.exceptions import AccuracyWarning, BoundaryWarning, ConvergenceWarning, MethodWarning, PrevmetaWarning
+from prevmeta.exceptions import BoundaryWarning, ConvergenceWarning, MethodWarning, PrevmetaWarning
 from prevmeta.models import pooling
+from prevmeta.models.accuracy import contradiction_cautions, describe_known_accuracy
 from prevmeta.models.reporting import Reporting
-from prevmeta.numerics.arrays import FloatArray
 from prevmeta.numerics.continuity import Continuity
 from prevmeta.numerics.fits import MetaFit
 from prevmeta.numerics.inverse_variance import InverseVarianceFit
@@ -17,9 +17,6 @@ from prevmeta.numerics.scales import FreemanTukey, Scale
 
 if TYPE_CHECKING:
     from prevmeta.models.prevalence_meta import PrevalenceMeta
-
-# A study contradicts its test when no prevalence gives a count as extreme this often.
-CONTRADICTION_LEVEL = 0.025
 
 
 def binomial_reporting(model: "PrevalenceMeta", fit: MixedBinomialFit) -> Reporting:
@@ -53,6 +50,9 @@ def two_stage_reporting(
         scale, conventions["Transform"], distortion = pooling.freeman_tukey_scale(fit, studies.total)
         cautions += distortion
     conventions["Continuity"] = str(continuity)
+    if continuity.amount and not continuity.every_study:
+        rate = studies.positives / studies.total if measure is TRANSFORMS["proportion"] else studies.prevalence
+        conventions["Continuity"] += f" ({np.count_nonzero((rate == 0) | (rate == 1)):,} of {model.nobs:,})"
 
     if (studies.prevalence == 0).all() or (studies.prevalence == 1).all():
         cautions.append(
@@ -61,24 +61,29 @@ def two_stage_reporting(
                 "transform and the continuity correction rather than the data. Use method='glmm'."
             )
         )
-    unclipped = studies.curve.invert(studies.positives / studies.total)
-    clipped = np.abs(unclipped - studies.prevalence) > 1e-12
-    if clipped.any() and measure is not TRANSFORMS["proportion"]:
-        cautions.append(
-            MethodWarning(
-                f"The corrected prevalence falls outside 0 to 1 for {model._rows.names(clipped)}, and was moved "
-                "to the nearer end. That biases a two-stage fit; method='glmm' needs no such step."
-            )
-        )
-    pooled = fit.estimate(model.exog)
-    if measure is TRANSFORMS["proportion"] and not model._design.has_covariates and not 0 <= pooled[0] <= 1:
-        cautions.append(
-            BoundaryWarning(
-                f"The pooled prevalence is {pooled[0]:.4g}. It and its limits are cut off at 0 and 1, which makes "
-                "the interval too narrow. Use method='glmm'."
-            )
-        )
+    if measure is not TRANSFORMS["proportion"] and not studies.curve.is_identity:
+        cautions += _end_cautions(model, measure)
     return _reporting(model, fit, measure, scale, conventions, cautions)
+
+
+def _end_cautions(model: "PrevalenceMeta", measure: Measure) -> list[PrevmetaWarning]:
+    """For corrected studies that are past an end of the range, or so near it that a transform distorts them."""
+    studies = model._studies
+    clipped = np.abs(studies.curve.invert(studies.positives / studies.total) - studies.prevalence) > 1e-12
+    findings = [(clipped, "falls outside 0 to 1 for {}, and was moved to the nearer end")]
+    if measure.corrected:
+        lower, upper = studies.exact_interval(0.05)
+        near = (lower == 0) | ((upper == 1) & (measure is TRANSFORMS["logit"]))
+        near &= ~clipped & (studies.positives > 0) & (studies.negatives > 0)
+        findings.append((near, "is within sampling error of 0 or 1 for {}, which leaves it almost no weight"))
+    return [
+        MethodWarning(
+            f"The corrected prevalence {finding.format(model._rows.names(chosen))}. That biases a two-stage fit; "
+            "method='glmm' has no such fault."
+        )
+        for chosen, finding in findings
+        if chosen.any()
+    ]
 
 
 def _reporting(
@@ -90,39 +95,21 @@ def _reporting(
     cautions: list[PrevmetaWarning],
 ) -> Reporting:
     studies, curve = model._studies, model._curve
-    accuracy = f"sensitivity {_span(curve.sensitivity)} and specificity {_span(curve.specificity)}, taken as known"
     conventions = {
         "Positive": f"{studies.positives.sum():,.0f} of {studies.total.sum():,.0f} tested",
-        "Test accuracy": "assumed perfect" if curve.is_identity else accuracy,
+        "Test accuracy": describe_known_accuracy(curve),
         **conventions,
     }
     if fit.random and fit.heterogeneity_estimable:
         conventions["Estimate"] = "the prevalence in the median study; Mean is the average over studies"
     title = f"{pooling.pooling_title(fit, model._design.has_covariates)} of prevalence"
+    individuals = bool(studies.total.max() == 1 and isinstance(fit, MixedBinomialFit) and not fit.random)
+    if individuals:
+        title = "Logistic regression of prevalence"
     title += "" if curve.is_identity else ", corrected for test error"
     natural = "prevalence" if curve.is_identity else "true prevalence"
-    return Reporting(title, natural, measure.modelled, scale, True, conventions, _accuracy_cautions(model) + cautions)
-
-
-def _span(values: FloatArray) -> str:
-    lowest, highest = f"{values.min():.6g}", f"{values.max():.6g}"
-    return lowest if lowest == highest else f"{lowest} to {highest}"
-
-
-def _accuracy_cautions(model: "PrevalenceMeta") -> list[PrevmetaWarning]:
-    too_few, too_many = (tail < CONTRADICTION_LEVEL for tail in model._studies.tail_probabilities())
-    findings = [
-        (too_few, "specificity", "fewer positives than false positives alone would give"),
-        (too_many, "sensitivity", "more positives than the test would find if everyone had the condition"),
-    ]
-    return [
-        AccuracyWarning(
-            f"The data contradict the stated {accuracy} in {model._rows.names(studies)}: there are {finding}. "
-            f"The {accuracy} may be too low."
-        )
-        for studies, accuracy, finding in findings
-        if studies.any()
-    ]
+    cautions = contradiction_cautions(studies, model._rows, together=True) + cautions
+    return Reporting(title, natural, measure.modelled, scale, True, conventions, cautions, individuals)
 
 
 def _convergence_cautions(fit: MixedBinomialFit) -> list[PrevmetaWarning]:
@@ -146,4 +133,4 @@ def _infinite_cautions(model: "PrevalenceMeta", fit: MixedBinomialFit) -> list[P
         finding = f"The fitted prevalence is 0 or 1 for {studies}, so these have no finite estimate: {names}."
     else:
         finding = f"The prevalence is estimated at its bound of {int(coefficients[0] > 0)}, an infinite logit."
-    return [BoundaryWarning(f"{finding} Profile intervals still hold; Wald intervals do not exist.")]
+    return [BoundaryWarning(f"{finding} The intervals are by profile; Wald intervals do not exist.")]

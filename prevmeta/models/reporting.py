@@ -12,6 +12,7 @@ class Reporting:
 
     ``per_unit`` says whether the quantity can be shown per 100 or 1000. ``conventions`` are the model's own
     lines of the summary's methods. ``cautions`` are given as warnings, and repeated as the summary's notes.
+    With ``individuals`` each row is a person, and heterogeneity has no meaning.
     """
 
     title: str
@@ -21,3 +22,4 @@ class Reporting:
     per_unit: bool
     conventions: dict[str, str]
     cautions: list[PrevmetaWarning]
+    individuals: bool = False

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from prevmeta.numerics.arrays import FloatArray, IntArray, Limits
-from prevmeta.numerics.distributions import critical_value
+from prevmeta.numerics.distributions import binomial_at_most, critical_value
 
 # Beyond this logit a prevalence is 0 or 1 for every purpose, and its square does not yet underflow.
 LOGIT_LIMIT = 300.0
@@ -93,15 +93,21 @@ class BinomialStudies:
         logit = special.logit(self.prevalence)
         return logit, self.log_likelihood(logit)
 
-    def tail_probabilities(self) -> tuple[FloatArray, FloatArray]:
-        """The chance of so few positives if nobody is infected, and of so many if everybody is."""
+    def tail_probabilities(self, summed: bool = False) -> tuple[FloatArray, FloatArray]:
+        """The chance of so few positives if nobody is infected, and of so many if everybody is.
+
+        With ``summed`` each study gets the figure for the sum of all that share its error rate.
+        """
         zero, one = np.zeros_like(self.total), np.ones_like(self.total)
         false_positive, _ = self.curve.probabilities(zero, one)
         _, false_negative = self.curve.probabilities(one, zero)
 
         def at_most(count: FloatArray, rate: FloatArray) -> FloatArray:
-            rest = self.total - count
-            return np.where(rest > 0, special.betainc(np.maximum(rest, 1), count + 1, 1 - rate), 1.0)
+            total = self.total
+            if summed:
+                group = np.unique(rate, return_inverse=True)[1]
+                count, total = (np.bincount(group, values).astype(float)[group] for values in (count, total))
+            return binomial_at_most(count, total, rate)
 
         return at_most(self.positives, false_positive), at_most(self.negatives, false_negative)
 

@@ -20,6 +20,13 @@ def two_sided_pvalue(statistic: FloatArray, df: float = math.inf) -> FloatArray:
     return np.asarray(2 * (special.ndtr(tail) if math.isinf(df) else special.stdtr(df, tail)))
 
 
+def binomial_at_most(count: FloatArray, total: FloatArray, rate: FloatArray) -> FloatArray:
+    """P(X <= count), for any whole ``count``."""
+    rest = total - count
+    inside = special.betainc(np.maximum(rest, 1), np.maximum(count, 0) + 1, 1 - rate)
+    return np.where(count < 0, 0.0, np.where(rest > 0, inside, 1.0))
+
+
 @dataclass(frozen=True)
 class JointTest:
     """A test of several constraints: chi-squared, or F where ``df_denom`` is finite."""

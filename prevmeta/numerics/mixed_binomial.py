@@ -78,11 +78,15 @@ class MixedBinomialFit(MetaFit):
         constant = NormalStudies(self.logits.effect, self.logits.variance, np.ones((len(self.exog), 1)))
         return MixedSearch(self.studies, constant, self.random and self.heterogeneity_estimable)
 
-    def covariate_test(self) -> JointTest:
-        constraints = len(self.covariate_constraints)
-        nests_constant = constraints < len(self.coefficients)
+    @cached_property
+    def covariate_ratio(self) -> float:
+        """Twice the log likelihood ratio against the covariates explaining nothing."""
+        nests_constant = len(self.covariate_constraints) < len(self.coefficients)
         null = self._without_covariates.best if nests_constant else self.search.best_at_zero()
-        return self.calibration.test(2 * (self.search.best.value - null.value), constraints)
+        return max(2 * (self.search.best.value - null.value), 0.0)
+
+    def covariate_test(self) -> JointTest:
+        return self.calibration.test(self.covariate_ratio, len(self.covariate_constraints))
 
     def homogeneity_statistic(self) -> float:
         deviance = 2 * (float(self.studies.peak[1].sum()) - self.search.fixed.value)

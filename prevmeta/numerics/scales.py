@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from prevmeta.numerics import effects
-from prevmeta.numerics.arrays import FloatArray, blocks
+from prevmeta.numerics.arrays import BoolArray, FloatArray, blocks
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,12 @@ class Scale:
 
     def to_natural(self, effect: FloatArray) -> FloatArray:
         return np.clip(self._invert(effect), self.lower, self.upper)
+
+    def beyond(self, effect: FloatArray) -> BoolArray:
+        """Which effects no natural value gives, so that ``to_natural`` cuts them off."""
+        with np.errstate(divide="ignore"):
+            lowest, highest = self.to_model(np.array(self.lower, float)), self.to_model(np.array(self.upper, float))
+        return (effect < lowest - 1e-12) | (effect > highest + 1e-12)
 
     def mean(self, centre: FloatArray, tau2: float) -> FloatArray:
         """The natural-scale mean of effects that are normal about each ``centre`` with variance ``tau2``."""

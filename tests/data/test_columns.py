@@ -21,8 +21,10 @@ def test_a_series_aligns_on_its_index_and_an_array_by_position(table):
     assert list(model.exog[:, 0]) == list(table["x"])
 
 
-def test_without_data_the_first_series_gives_the_rows(table):
-    model = MetaAnalysis(table["y"][:3], variance=table["v"].sort_index(), labels=table["name"].sort_index())
+def test_without_data_a_row_that_some_series_lacks_is_reported(table):
+    with pytest.warns(DataWarning, match="Left out 2 of 5 rows"):
+        model = MetaAnalysis(table["y"][:3], variance=table["v"].sort_index(), labels=table["name"].sort_index())
+    assert sorted(model.excluded.index) == ["D", "E"]
     assert dict(zip(model.labels, model.variance, strict=True)) == {"A": 0.01, "B": 0.02, "C": 0.03}
 
 
