@@ -10,13 +10,19 @@ from prevmeta.exceptions import (
     MethodWarning,
     PrevmetaWarning,
 )
+from prevmeta.models.bayesian_prevalence import BayesianPrevalence, prior_sensitivity
+from prevmeta.models.bayesian_results import BayesianPrevalenceResults
 from prevmeta.models.meta_analysis import MetaAnalysis, MetaAnalysisResults
+from prevmeta.models.planning import probability_of_zero, sample_size
 from prevmeta.models.prevalence_meta import PrevalenceMeta, PrevalenceMetaResults
+from prevmeta.models.true_prevalence import TruePrevalence, TruePrevalenceResults
 
 __version__ = "0.1.0"
 
 __all__ = [
     "AccuracyWarning",
+    "BayesianPrevalence",
+    "BayesianPrevalenceResults",
     "BoundaryWarning",
     "ConvergenceWarning",
     "DataWarning",
@@ -26,6 +32,11 @@ __all__ = [
     "PrevalenceMeta",
     "PrevalenceMetaResults",
     "PrevmetaWarning",
+    "TruePrevalence",
+    "TruePrevalenceResults",
     "datasets",
     "effect_sizes",
+    "prior_sensitivity",
+    "probability_of_zero",
+    "sample_size",
 ]

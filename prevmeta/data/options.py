@@ -3,7 +3,11 @@
 import math
 from collections.abc import Collection
 from numbers import Real
+from typing import Any
 
+import numpy as np
+
+from prevmeta.numerics.arrays import FloatArray
 from prevmeta.numerics.continuity import Continuity
 
 
@@ -31,6 +35,36 @@ def check_scale(scale: float) -> float:
     if _number("scale", scale) <= 0:
         raise ValueError(f"scale is {scale}, but must be positive: 100 for percent, or 1000 for per 1000.")
     return float(scale)
+
+
+def check_whole(argument: str, value: object, most: int) -> int:
+    number = _number(argument, value)
+    if number != round(number) or not 1 <= number <= most:
+        raise ValueError(f"{argument} is {value}, but must be a whole number from 1 to {most:,}.")
+    return int(number)
+
+
+def check_between(argument: str, value: object, lower: float, upper: float) -> float:
+    if not lower <= _number(argument, value) <= upper:
+        raise ValueError(f"{argument} is {value}, but must lie between {lower:g} and {upper:g}.")
+    return _number(argument, value)
+
+
+def check_probabilities(argument: str, values: object) -> FloatArray:
+    cells = np.atleast_1d(np.asarray(values, dtype=object))
+    return np.array([check_between(argument, cell, 0, 1) for cell in cells], dtype=float)
+
+
+def check_rng(rng: Any) -> np.random.Generator:
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise ValueError(f"rng is {rng!r}, but must be None, a whole number from 0, or a NumPy Generator.") from None
+
+
+def refuse_newdata(newdata: object) -> None:
+    if newdata is not None:
+        raise ValueError("newdata was given, but this model has no covariates. Pass alpha and method by name.")
 
 
 def continuity_rule(correction: float, correction_to: str) -> Continuity:

@@ -1,6 +1,6 @@
 """The per-study numbers of one analysis, under the one mask that says which rows are kept."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ class StudyTable:
 
     Arrays span every row, and checks pass over those left out. ``counts`` names the arguments that must be
     whole numbers. ``others`` are further per-study values, such as covariates, that may define the rows.
+    An ``optional`` argument may be missing, and is then NaN.
     """
 
     def __init__(
@@ -28,6 +29,7 @@ class StudyTable:
         missing: str,
         counts: Collection[str] = (),
         others: Collection[object] = (),
+        optional: Collection[str] = (),
     ) -> None:
         self._raise_on_missing = choose("missing", missing, ("drop", "raise")) == "raise"
         self.columns = Columns(data, [*arguments.values(), *others])
@@ -36,12 +38,16 @@ class StudyTable:
             raise ValueError("The data have no rows.")
         self.kept: BoolArray = np.ones(len(self.rows), dtype=bool)
         self._reasons: list[tuple[BoolArray, str]] = []
-        self._counts = counts
+        self._counts, self._optional = counts, optional
         self._numbers: dict[str, FloatArray] = {}
         for argument, value in arguments.items():
             column = self.columns.get(argument, value)
             self._numbers[argument] = as_numbers(column, argument, self.rows, count=argument in counts)
-            self.exclude_missing(argument, np.isnan(self._numbers[argument]))
+            if argument not in optional:
+                self.exclude_missing(argument, np.isnan(self._numbers[argument]))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._numbers)
 
     def __contains__(self, argument: str) -> bool:
         return argument in self._numbers
@@ -60,6 +66,8 @@ class StudyTable:
             self.kept = self.kept & ~chosen
 
     def require(self, argument: str, valid: BoolArray, rule: str, remedy: str = "") -> None:
+        if argument in self._optional:
+            valid = valid | np.isnan(self[argument])
         self.rows.require(valid | ~self.kept, argument, self[argument], rule, remedy)
 
     def check_numbers(self) -> None:

@@ -25,6 +25,12 @@ def check_accuracy(table: StudyTable) -> None:
     table.rows.require((both > 1 + 1e-12) | ~table.kept, "sensitivity + specificity", both, "exceed 1", remedy)
 
 
+def check_panels(table: StudyTable) -> None:
+    for argument in ("sensitivity_n", "specificity_n"):
+        if argument in table:
+            table.require(argument, table[argument] > 0, "be positive", "Leave it empty to take the accuracy as known.")
+
+
 def span(values: FloatArray, form: str = ".6g") -> str:
     lowest, highest = format(values.min(), form), format(values.max(), form)
     return lowest if lowest == highest else f"{lowest} to {highest}"

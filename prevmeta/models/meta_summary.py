@@ -9,7 +9,14 @@ import pandas as pd
 from prevmeta.numerics.arrays import IntArray
 from prevmeta.numerics.mixed_binomial import MixedBinomialFit
 from prevmeta.tables.layout import Notation, Page, Table
-from prevmeta.tables.numbers import NumberFormat, format_level, format_pvalue, format_share, format_statistic
+from prevmeta.tables.numbers import (
+    NumberFormat,
+    format_level,
+    format_pvalue,
+    format_share,
+    format_statistic,
+    format_unit,
+)
 
 if TYPE_CHECKING:
     from prevmeta.models.meta_results import MetaResults
@@ -36,7 +43,7 @@ class MetaSummary:
         return Page(self.reporting.title, [table for table in tables if table.rows], self.notes)
 
     def _answer(self) -> Table:
-        unit = {1: "", 100: " (%)"}.get(self.scale, f" (per {self.scale:,.10g})")  # type: ignore[call-overload]
+        unit = format_unit(self.scale)
         caption = f"Pooled {self.reporting.natural}{unit}"
         shown, covariates = np.array([0]), pd.DataFrame({"": ["Overall"]})
         if self.design.has_covariates:
@@ -46,21 +53,17 @@ class MetaSummary:
 
         answers = self.results._answers(self.design.matrix[shown], self.alpha, self.fit.interval_methods[0])
         values = {name: self.scale * column for name, column in answers.items()}
-        number = NumberFormat.fitting(
-            np.concatenate([values["estimate"], values["ci_upper"] - values["ci_lower"]]),
-            np.concatenate([values["ci_lower"], values["ci_upper"]]),
-            usual=4 - round(math.log10(max(self.scale, 1))),
-            ceiling=self.scale * self.reporting.scale.upper,
-        )
+        limits = values["ci_lower"], values["ci_upper"]
+        number = NumberFormat.for_answers(values["estimate"], *limits, self.scale, self.reporting.scale.upper)
         columns = [(str(name), [_covariate_cell(cell) for cell in column]) for name, column in covariates.items()]
         columns.append(("Estimate", [number(value) for value in values["estimate"]]))
-        columns.append((self.interval, [*number.ranges(values["ci_lower"], values["ci_upper"])]))
+        columns.append((self.interval, [*number.ranges(*limits)]))
         if self.has_tau2:
             prediction = number.ranges(values["pi_lower"], values["pi_upper"])
             columns.append((f"{format_level(self.alpha)} prediction", [*prediction]))
             if "mean" in values:
                 columns.append(("Mean", [number(value) for value in values["mean"]]))
-        return _by_columns(caption, columns, left=covariates.shape[1])
+        return Table.by_columns(caption, columns, left=covariates.shape[1])
 
     def _patterns(self) -> tuple[IntArray, pd.DataFrame, bool]:
         """The studies at which to show the fit, their covariates, and whether they cover every pattern."""
@@ -90,7 +93,7 @@ class MetaSummary:
             (statistic, [format_statistic(value) for value in self.fit.coefficient_tests[0]]),
             ("p", [format_pvalue(value) for value in results.pvalues]),
         ]
-        return _by_columns(f"Coefficients ({self.reporting.modelled} scale)", columns, left=1)
+        return Table.by_columns(f"Coefficients ({self.reporting.modelled} scale)", columns, left=1)
 
     def _heterogeneity(self) -> Table:
         results = self.results
@@ -149,25 +152,18 @@ class MetaSummary:
     def _methods(self) -> Table:
         model = self.results.model
         lines = {"People" if self.reporting.individuals else "Studies": f"{model.nobs:,}"}
-        lines["Left out"] = f"{len(model.excluded):,}: {model._left_out}" if model._left_out else "none"
+        lines["Left out"] = model._describe_excluded()
         if model.formula is not None and self.design.has_covariates:
             lines["Formula"] = model.formula
         if self.results.df_model == len(self.design.names):
             lines["Intercept"] = "none: the fit is held at 0 where every covariate is 0"
         lines |= self.reporting.conventions
-        rows: list[list[str]] = [[name, text] for name, text in lines.items()]
         if self.has_tau2:
             widened = ", and no narrower than the CI" if self.by_ratio else ""
-            rows.append(["Prediction", f"for a new study; t on {self.results.df_resid} df{widened}"])
-            rows.append([Notation("CI for tau^2"), "profile likelihood" if self.by_ratio else "Q-profile"])
-        return Table("Methods", [], rows, "ll", prose=True)
+            lines["Prediction"] = f"for a new study; t on {self.results.df_resid} df{widened}"
+            lines[Notation("CI for tau^2")] = "profile likelihood" if self.by_ratio else "Q-profile"
+        return Table.of_methods(lines)
 
 
 def _covariate_cell(value: object) -> str:
     return f"{value:.6g}" if isinstance(value, float) else str(value)
-
-
-def _by_columns(caption: str, columns: list[tuple[str, list[str]]], left: int) -> Table:
-    """A table whose first ``left`` columns are labels and whose others are numbers."""
-    rows = [list(row) for row in zip(*(cells for _, cells in columns), strict=True)]
-    return Table(caption, [name for name, _ in columns], rows, "l" * left + "r" * (len(columns) - left))

@@ -1,4 +1,4 @@
-"""What every regression over studies does with its input."""
+"""What every model does with its input."""
 
 from collections.abc import Collection, Mapping
 from typing import Any, ClassVar, Self
@@ -14,8 +14,51 @@ from prevmeta.exceptions import DataWarning, warn
 from prevmeta.numerics.arrays import FloatArray
 
 
-class RegressionModel:
-    """Reads the per-study arguments and the covariates under one mask, and keeps no more of the data.
+class StudyModel:
+    """Checks the per-study arguments, and keeps the rows that can be used and no more of the data.
+
+    Attributes
+    ----------
+    labels : Index
+        The labels of the studies that are kept; without ``labels=``, their index in the data.
+    nobs : int
+    excluded : DataFrame
+        The rows that were left out, each with its ``reason``.
+    """
+
+    def __init__(self, table: StudyTable) -> None:
+        # Rows that are left out pass through the checks' arithmetic too.
+        with np.errstate(invalid="ignore"):
+            table.check_numbers()
+            self._check(table)
+        if not table.kept.any():
+            raise ValueError(f"No study is left to analyse: {table.describe_excluded()}.")
+
+        self._rows = table.rows.take(table.kept)
+        self._numbers = {argument: _frozen(table[argument][table.kept]) for argument in table}
+        self._left_out = table.describe_excluded()
+        self.excluded = table.excluded()
+        self.nobs = len(self._rows)
+        if self._left_out:
+            warn(DataWarning(f"Left out {len(self.excluded)} of {len(table.rows)} rows: {self._left_out}."))
+
+    @property
+    def labels(self) -> pd.Index:
+        return self._rows.result_index
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.nobs} rows>"
+
+    def _check(self, table: StudyTable) -> None:
+        """Raise an error for an impossible value, and leave out the rows that hold no information."""
+        raise NotImplementedError
+
+    def _describe_excluded(self) -> str:
+        return f"{len(self.excluded):,}: {self._left_out}" if self._left_out else "none"
+
+
+class RegressionModel(StudyModel):
+    """Reads the covariates under the same mask as the per-study arguments.
 
     Attributes
     ----------
@@ -25,11 +68,6 @@ class RegressionModel:
     endog_names : str
         The name of the outcome.
     formula : str or None
-    labels : Index
-        The labels of the studies that are kept; without ``labels=``, their index in the data.
-    nobs : int
-    excluded : DataFrame
-        The rows that were left out, each with its ``reason``.
     """
 
     # The argument for which a formula's left side stands.
@@ -50,20 +88,7 @@ class RegressionModel:
         values = pd.DataFrame(covariates.read(table), index=pd.RangeIndex(len(table.rows)))
         for name, column in values.items():
             table.exclude_missing(str(name), column.isna().to_numpy())
-        # Rows that are left out pass through the checks' arithmetic too.
-        with np.errstate(invalid="ignore"):
-            table.check_numbers()
-            self._check(table)
-        if not table.kept.any():
-            raise ValueError(f"No study is left to analyse: {table.describe_excluded()}.")
-
-        self._rows = table.rows.take(table.kept)
-        self._numbers = {argument: _frozen(table[argument][table.kept]) for argument in arguments}
-        self._left_out = table.describe_excluded()
-        self.excluded = table.excluded()
-        self.nobs = len(self._rows)
-        if self._left_out:
-            warn(DataWarning(f"Left out {len(self.excluded)} of {len(table.rows)} rows: {self._left_out}."))
+        super().__init__(table)
 
         self._design = covariates.design(values[table.kept].reset_index(drop=True), self._rows)
         self._design.check(self._rows)
@@ -104,16 +129,8 @@ class RegressionModel:
     def exog_names(self) -> list[str]:
         return list(self._design.names)
 
-    @property
-    def labels(self) -> pd.Index:
-        return self._rows.result_index
-
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.nobs} studies; terms {', '.join(self._design.terms)}>"
-
-    def _check(self, table: StudyTable) -> None:
-        """Raise an error for an impossible value, and leave out the rows that hold no information."""
-        raise NotImplementedError
 
 
 def _frozen(array: FloatArray) -> FloatArray:

@@ -9,6 +9,7 @@ from scipy import special
 
 from prevmeta.numerics.arrays import FloatArray, IntArray, Limits
 from prevmeta.numerics.distributions import binomial_at_most, critical_value
+from prevmeta.numerics.rate_intervals import clopper_pearson
 
 # Beyond this logit a prevalence is 0 or 1 for every purpose, and its square does not yet underflow.
 LOGIT_LIMIT = 300.0
@@ -111,19 +112,17 @@ class BinomialStudies:
 
         return at_most(self.positives, false_positive), at_most(self.negatives, false_negative)
 
+    def carry_back(self, rates: Limits) -> Limits:
+        """Limits for prevalence, from limits for the rate of positives."""
+        return np.clip(self.curve.invert(rates[0]), 0, 1), np.clip(self.curve.invert(rates[1]), 0, 1)
+
     def exact_interval(self, alpha: float) -> Limits:
         """Each study's Clopper-Pearson limits, carried back through its curve.
 
         For a rate beyond an end of the curve these close in on a point, as if worse data were more precise.
         There the likelihood-ratio limit is taken when it is wider. Elsewhere it never is.
         """
-
-        def lower_limit(count: FloatArray) -> FloatArray:
-            rest = self.total - count
-            return np.where(count > 0, special.betaincinv(np.maximum(count, 1), rest + 1, alpha / 2), 0.0)
-
-        lower = np.clip(self.curve.invert(lower_limit(self.positives)), 0, 1)
-        upper = np.clip(self.curve.invert(1 - lower_limit(self.negatives)), 0, 1)
+        lower, upper = self.carry_back(clopper_pearson(self.positives, self.total, alpha))
         ends = np.flatnonzero(np.isinf(self.peak[0]))
         limit = self.take(ends)._ratio_limit_from_end(alpha)
         lower[ends], upper[ends] = np.minimum(lower[ends], limit), np.maximum(upper[ends], limit)

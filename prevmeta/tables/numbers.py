@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from prevmeta.numerics.arrays import FloatArray
 from prevmeta.tables.layout import Notation
 
 MOST_DECIMALS = 7
@@ -35,6 +36,14 @@ class NumberFormat:
         usual = min(usual, max(main, default=usual) + 3)
         decimals = max(0, usual, *(need for need in main if need <= MOST_DECIMALS))
         return cls(decimals + (decimals + 1 in needs(others, 2)), ceiling)
+
+    @classmethod
+    def for_answers(
+        cls, estimate: FloatArray, lower: FloatArray, upper: FloatArray, scale: float, ceiling: float = 1
+    ) -> "NumberFormat":
+        """For estimates and limits that have been multiplied by ``scale``."""
+        usual = 4 - round(math.log10(max(scale, 1)))
+        return cls.fitting([*estimate, *(upper - lower)], [*lower, *upper], usual, scale * ceiling)
 
     def __call__(self, value: float) -> Notation:
         if math.isnan(value):
@@ -76,3 +85,12 @@ def format_share(share: float) -> Notation:
 
 def format_level(alpha: float) -> str:
     return f"{100 * (1 - alpha):.10g}%"
+
+
+def format_unit(scale: float) -> str:
+    """What follows a caption."""
+    return "" if scale == 1 else " (%)" if scale == 100 else f" (per {scale:,.10g})"
+
+
+def format_counts(counts: Iterable[float]) -> list[str]:
+    return [Notation(f"{count:,.0f}") for count in counts]
