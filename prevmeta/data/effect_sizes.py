@@ -8,10 +8,10 @@ import pandas as pd
 
 from prevmeta.data.columns import Column, Data, as_frame
 from prevmeta.data.measures import COUNTS, MEASURES, MeasureName
-from prevmeta.data.options import check_alpha, choose, continuity_rule
 from prevmeta.data.published import PUBLISHED, published_effects
 from prevmeta.data.table import StudyTable
 from prevmeta.exceptions import DataWarning, warn
+from prevmeta.options import check_alpha, choose, continuity_rule
 
 # The key in DataFrame.attrs under which a table remembers how its effects were made.
 PROVENANCE = "prevmeta"

@@ -7,9 +7,9 @@ import pandas as pd
 
 from prevmeta.data.cells import as_numbers
 from prevmeta.data.columns import Columns, Data
-from prevmeta.data.options import choose
 from prevmeta.data.rows import MOST_NAMED, Rows, join_some
 from prevmeta.numerics.arrays import BoolArray, FloatArray
+from prevmeta.options import choose
 
 
 class StudyTable:

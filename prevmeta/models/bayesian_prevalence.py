@@ -12,7 +12,6 @@ from scipy import stats
 
 from prevmeta.data.cells import as_categories
 from prevmeta.data.columns import Column, Data
-from prevmeta.data.options import check_alpha, check_between
 from prevmeta.data.priors import PARAMETERS, read_prior, with_defaults
 from prevmeta.data.table import StudyTable
 from prevmeta.exceptions import DataWarning, warn
@@ -23,6 +22,7 @@ from prevmeta.numerics.bayes.posterior import Model
 from prevmeta.numerics.bayes.priors import Prior
 from prevmeta.numerics.bayes.refinement import integrate
 from prevmeta.numerics.bayes.sites import Counts, SideModel
+from prevmeta.options import check_alpha, check_between
 
 STATUSES = {
     "positive": "a panel of people known to be infected",

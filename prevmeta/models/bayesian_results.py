@@ -8,15 +8,6 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from prevmeta.data.options import (
-    check_alpha,
-    check_probabilities,
-    check_rng,
-    check_scale,
-    check_whole,
-    choose,
-    refuse_newdata,
-)
 from prevmeta.data.priors import PARAMETERS
 from prevmeta.data.rows import show
 from prevmeta.exceptions import ConvergenceWarning, warn
@@ -27,6 +18,15 @@ from prevmeta.numerics.bayes.parameters import Parameter, draw, parameters
 from prevmeta.numerics.bayes.posterior import Posterior
 from prevmeta.numerics.bayes.refinement import Integration
 from prevmeta.numerics.rate_intervals import clopper_pearson
+from prevmeta.options import (
+    check_alpha,
+    check_probabilities,
+    check_rng,
+    check_scale,
+    check_whole,
+    choose,
+    refuse_newdata,
+)
 from prevmeta.tables.summary import Summary
 
 if TYPE_CHECKING:

@@ -8,7 +8,6 @@ import pandas as pd
 from prevmeta.data.columns import Column, Data
 from prevmeta.data.effect_sizes import PROVENANCE
 from prevmeta.data.measures import MEASURES, Measure, MeasureName
-from prevmeta.data.options import check_alpha, choose
 from prevmeta.data.table import StudyTable
 from prevmeta.exceptions import DataWarning, warn
 from prevmeta.models import pooling
@@ -22,6 +21,7 @@ from prevmeta.numerics.effects import freeman_tukey_total
 from prevmeta.numerics.inverse_variance import InverseVarianceFit, Test
 from prevmeta.numerics.scales import FreemanTukey, Scale
 from prevmeta.numerics.tau2 import NormalStudies, Tau2Method
+from prevmeta.options import check_alpha, choose
 
 
 class MetaAnalysis(RegressionModel):

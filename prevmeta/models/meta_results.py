@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from prevmeta.data.options import check_alpha, check_scale, choose
 from prevmeta.data.rows import Rows
 from prevmeta.exceptions import BoundaryWarning, PrevmetaWarning, warn
 from prevmeta.models.meta_summary import EMPTY_INTERVAL, MetaSummary
@@ -17,6 +16,7 @@ from prevmeta.numerics.arrays import FloatArray
 from prevmeta.numerics.fits import MetaFit
 from prevmeta.numerics.inverse_variance import InverseVarianceFit
 from prevmeta.numerics.scales import FreemanTukey
+from prevmeta.options import check_alpha, check_scale, choose
 from prevmeta.tables.summary import Summary
 
 

@@ -8,12 +8,12 @@ import pandas as pd
 from scipy import special
 
 from prevmeta.data.columns import Column
-from prevmeta.data.options import check_alpha, choose
 from prevmeta.data.table import StudyTable
 from prevmeta.exceptions import MethodWarning, warn
 from prevmeta.measurement.curves import IndividualTest
 from prevmeta.models.accuracy import check_accuracy
 from prevmeta.numerics.distributions import binomial_at_most, critical_value
+from prevmeta.options import check_alpha, choose
 
 FEWEST_EXPECTED = 2
 

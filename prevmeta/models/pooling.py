@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from prevmeta.data.options import choose
 from prevmeta.exceptions import BoundaryWarning, MethodWarning, PrevmetaWarning
 from prevmeta.numerics.arrays import FloatArray
 from prevmeta.numerics.distributions import critical_value
@@ -12,6 +11,7 @@ from prevmeta.numerics.fits import MetaFit
 from prevmeta.numerics.inverse_variance import InverseVarianceFit
 from prevmeta.numerics.scales import FreemanTukey
 from prevmeta.numerics.tau2 import TAU2_ESTIMATORS
+from prevmeta.options import choose
 
 POOLING_METHODS = ("fixed", *TAU2_ESTIMATORS)
 TESTS = {

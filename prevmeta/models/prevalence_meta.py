@@ -7,7 +7,6 @@ import pandas as pd
 
 from prevmeta.data.columns import Column, Data
 from prevmeta.data.measures import TRANSFORMS, Transform
-from prevmeta.data.options import check_alpha, choose, continuity_rule
 from prevmeta.data.table import StudyTable
 from prevmeta.measurement.curves import IndividualTest
 from prevmeta.models import pooling
@@ -25,6 +24,7 @@ from prevmeta.numerics.inverse_variance import InverseVarianceFit, Test
 from prevmeta.numerics.mixed_binomial import MixedBinomialFit
 from prevmeta.numerics.tau2 import NormalStudies, Tau2Method
 from prevmeta.numerics.two_stage import corrected_effects
+from prevmeta.options import check_alpha, choose, continuity_rule
 
 BINOMIAL_METHODS = ("glmm", "glm")
 

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from prevmeta.data.options import check_alpha, choose
 from prevmeta.models.model import RegressionModel
 from prevmeta.numerics.arrays import FloatArray
 from prevmeta.numerics.distributions import JointTest
 from prevmeta.numerics.fits import RegressionFit
+from prevmeta.options import check_alpha, choose
 
 if TYPE_CHECKING:
     from statsmodels.stats.contrast import ContrastResults, WaldTestResults

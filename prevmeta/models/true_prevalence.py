@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from prevmeta.data.columns import Column, Data
-from prevmeta.data.options import check_alpha, check_scale, choose, refuse_newdata
 from prevmeta.data.table import StudyTable
 from prevmeta.exceptions import warn
 from prevmeta.measurement.curves import IndividualTest
@@ -18,6 +17,7 @@ from prevmeta.numerics.binomial import BinomialStudies
 from prevmeta.numerics.panels import Sample, ValidatedSurveys
 from prevmeta.numerics.prevalence_estimators import ESTIMATORS, Estimator
 from prevmeta.numerics.rate_intervals import RATE_INTERVALS
+from prevmeta.options import check_alpha, check_scale, choose, refuse_newdata
 from prevmeta.tables.summary import Summary
 
 PANEL_INTERVALS = {

@@ -47,7 +47,7 @@ def peak_grids(model: Model, peaks: list[Peak], step: float) -> Grids:
         strains.append(reduce(or_, (_strain(model, peak, side, each) for peak, each in zip(peaks, sites, strict=True))))
         mu = Needs.along(means, 1)
         logits = (mu | Needs.along(sites, 1) | Needs.along(new_site, 1) | strains[-1]).grid(step, margin=2)
-        sigma = Needs.along(ranks(3 + side), 1).grid(_sigma_step(step))
+        sigma = Needs.along(ranks(3 + side), 1).grid(_sigma_step(step, model))
         sides.append(SideGrids(logits, _window(logits, mu), sigma, (-math.inf, math.inf)))
     return Grids(Needs.along(ranks(0), 1).grid(step), (sides[0], sides[1]), False, (strains[0], strains[1]))
 
@@ -98,7 +98,10 @@ def _fitted_grids(posterior: Posterior, step: float) -> Grids:
         logits = (needs | side.surveys.edges(edges, 2 * errors) | ridge).grid(step, margin=2)
         bulk = side.surveys.quantile(np.array([0.002, 0.998]))
         return SideGrids(
-            logits, _window(logits, mu), side.sigma.needs().grid(_sigma_step(step)), (bulk.min(), bulk.max())
+            logits,
+            _window(logits, mu),
+            side.sigma.needs().grid(_sigma_step(step, posterior.model)),
+            (bulk.min(), bulk.max()),
         )
 
     ridges = posterior.grids.strain or _ridges(posterior)
@@ -129,28 +132,27 @@ def _window(logits: Grid, mu: Needs) -> slice:
     return slice(max(int(first) - 1, 2), min(int(last) + 1, len(logits) - 2))
 
 
-def _sigma_step(step: float) -> float:
-    """The spread acts smoothly, so its grid can lag behind the others."""
-    return 0.78 * math.cbrt(step)
+def _sigma_step(step: float, model: Model) -> float:
+    """The spread acts smoothly, so its grid can lag behind the others, unless many surveys tie it to the mean."""
+    return 0.78 * math.cbrt(step * min(1, 10 / len(model.surveys)))
 
 
 def _ridges(posterior: Posterior) -> list[Needs]:
-    """What each mean needs in order to tell whether the two largest surveys agree."""
+    """What each mean needs for the ridge along which the surveys agree. Sharing takes care of the largest."""
     model, surveys = posterior.model, posterior.model.surveys
     if len(surveys) == 1:
         return [Needs.detail(np.empty(0), np.empty(0))] * 2
-    second = np.argsort(surveys.hits + surveys.misses)[-2]
-    variance = float(surveys.rate_errors[second]) ** 2
+    variances = surveys.rate_errors[np.argsort(surveys.hits + surveys.misses)[:-1]] ** 2
     prevalences, slopes = model.prevalence.value(posterior.prevalence.grid.nodes), []
     for side, its_model, shares in zip(posterior.sides, model.sides, (prevalences, 1 - prevalences), strict=True):
         joint = np.maximum(side.joint.sum(axis=2), 0)
         # How fast the rate of positives changes with the side's logit, at each node of its mean.
         slope = ratio_or_zero(shares @ joint, joint.sum(axis=0)) * np.prod(right_and_wrong(side.mu.grid.nodes), axis=0)
         sigma = its_model.sigma.value(side.sigma.quantile(np.array([0.25]))).item()
-        variance += (sigma * float(side.mu.masses[0] @ slope)) ** 2
+        variances += (sigma * float(side.mu.masses[0] @ slope)) ** 2
         slopes.append(np.where(side.mu.masses[0] > 1e-4 * side.mu.masses.max(), slope, 0) + 1e-100)
     spans = [slope.max() * np.ptp(side.mu.grid.nodes) for side, slope in zip(posterior.sides, slopes, strict=True)]
-    width = max(3 * math.sqrt(variance), max(spans) / MOST_RIDGES)
+    width = max(3 / math.sqrt((1 / variances).sum()), max(spans) / MOST_RIDGES)
     return [
         Needs.detail(side.mu.grid.nodes, width / slope) for side, slope in zip(posterior.sides, slopes, strict=True)
     ]

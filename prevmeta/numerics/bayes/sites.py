@@ -1,6 +1,5 @@
 """One side of the model, sensitivity or specificity: its sites, and the mean and spread of their logits."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -139,7 +138,10 @@ def normal_kernel(grid: Grid, means: slice, sigmas: FloatArray) -> FloatArray:
     offsets = grid.nodes - grid.nodes[centres, None]
     sigmas = np.maximum(sigmas, 1e-100)[:, None]
     kernel = exp_or_zero(offsets[:, None, :] ** 2 / (-2 * sigmas**2))
-    kernel *= grid.widths / (math.sqrt(2 * math.pi) * sigmas)
+    kernel *= grid.widths
+    # An error in a row's total would be raised to the power of the number of sites.
+    ends = (offsets[:, [0, -1]] + grid.widths[[0, -1]] * [-0.5, 0.5])[:, None, :] / sigmas
+    kernel *= np.diff(special.ndtr(ends)) / kernel.sum(axis=2, keepdims=True)
     mean, sigma = np.nonzero(NARROW * grid.widths[centres, None] > sigmas.T)
     around = centres[mean, None] + np.arange(-2, 3)
     kernel[mean, sigma] = 0
