@@ -37,10 +37,10 @@ def check_scale(scale: float) -> float:
     return float(scale)
 
 
-def check_whole(argument: str, value: object, most: int) -> int:
+def check_whole(argument: str, value: object, most: int, least: int = 1) -> int:
     number = _number(argument, value)
-    if number != round(number) or not 1 <= number <= most:
-        raise ValueError(f"{argument} is {value}, but must be a whole number from 1 to {most:,}.")
+    if number != round(number) or not least <= number <= most:
+        raise ValueError(f"{argument} is {value}, but must be a whole number from {least} to {most:,}.")
     return int(number)
 
 
@@ -50,9 +50,21 @@ def check_between(argument: str, value: object, lower: float, upper: float) -> f
     return _number(argument, value)
 
 
+def check_fraction(argument: str, value: object) -> float:
+    if 1 < _number(argument, value) <= 100:
+        raise ValueError(f"{argument} is {value}, but must lie between 0 and 1. If it is a percentage, divide by 100.")
+    return check_between(argument, value, 0, 1)
+
+
+def check_flag(argument: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{argument} is {value!r}, but must be True or False.")
+    return bool(value)
+
+
 def check_probabilities(argument: str, values: object) -> FloatArray:
     cells = np.atleast_1d(np.asarray(values, dtype=object))
-    return np.array([check_between(argument, cell, 0, 1) for cell in cells], dtype=float)
+    return np.array([check_fraction(argument, cell) for cell in cells], dtype=float)
 
 
 def check_rng(rng: Any) -> np.random.Generator:

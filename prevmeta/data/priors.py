@@ -20,6 +20,7 @@ RANGES = {
     "sigma_specificity": (0.0, math.inf),
 }
 PARAMETERS = list(RANGES)
+LOGIT_SCALE = "A mu is a logit, so an accuracy of 0.9 is 2.2."
 
 
 def with_defaults(priors: Mapping[str, Any] | None) -> dict[str, Any]:
@@ -27,7 +28,7 @@ def with_defaults(priors: Mapping[str, Any] | None) -> dict[str, Any]:
         raise ValueError(f"priors is a {type(priors).__name__}, but must be a dict of SciPy distributions.")
     for name in priors or ():
         if name not in RANGES:
-            raise ValueError(f"priors names {name!r}, but the parameters are {', '.join(PARAMETERS)}.")
+            raise ValueError(f"priors names {name!r}, but the parameters are {', '.join(PARAMETERS)}. {LOGIT_SCALE}")
     mu, sigma = stats.norm(4, 2), stats.halfnorm(scale=1)
     return dict(zip(PARAMETERS, (stats.uniform(0, 1), mu, mu, sigma, sigma), strict=True)) | dict(priors or {})
 
@@ -42,12 +43,19 @@ def read_prior(name: str, given: Any) -> Prior:
     with np.errstate(all="ignore"):
         quartiles = np.asarray(distribution.ppf(0.25)), np.asarray(distribution.ppf(0.75))
     if quartiles[0].ndim or not np.isfinite(quartiles).all():
-        raise ValueError(f"The prior for {name} is {describe(given)}, but must have one valid value of each parameter.")
+        rule = "have one valid value of each parameter, and finite quartiles"
+        raise ValueError(f"The prior for {name} is {describe(given)}, but must {rule}.")
     prior, where = Prior(distribution, *RANGES[name]), "between 0 and 1" if name == "prevalence" else "above 0"
     if prior.kept < 1e-6:
         raise ValueError(f"The prior for {name} is {describe(given)}, but must put some probability {where}.")
     if prior.kept < 0.49:
         warn(DataWarning(f"Only {prior.kept:.2%} of the prior for {name} lies {where}. The rest is cut off."))
+    if name.startswith("mu") and prior.support[0] >= 0 and prior.support[1] <= 1:
+        warn(DataWarning(f"The prior for {name} lies within 0 to 1, as if it were a probability. {LOGIT_SCALE}"))
+    shifted = name.startswith("sigma") and hasattr(given, "dist") and given.dist.numargs == 0 and prior.support[0] > 0
+    if shifted and len(given.args) == 1 and not given.kwds:
+        remedy = f"For a scale, write {given.dist.name}(scale={given.args[0]})."
+        warn(DataWarning(f"The prior for {name} is {describe(given)}, which sets its location. {remedy}"))
     return prior
 
 

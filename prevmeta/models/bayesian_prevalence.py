@@ -100,11 +100,11 @@ class BayesianPrevalence(StudyModel):
                     "'positive', 'negative' and 'unknown'. If the accuracy is known, use TruePrevalence."
                 )
         infected, uninfected = (self._counts(kind) for kind in ("positive", "negative"))
-        if infected.pooled().logits <= uninfected.pooled().logits:
+        if uninfected.pooled().logits >= np.minimum(infected.pooled().logits, 0):
             warn(
                 DataWarning(
-                    "The test is positive no more often in the infected panels than in the uninfected ones. "
-                    "positives must count positive results in every row, not correct ones."
+                    "The test is positive in half or more of the uninfected panels' people, or as often as in the "
+                    "infected ones. positives must count positive results in every row, not correct ones."
                 )
             )
 

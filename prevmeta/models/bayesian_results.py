@@ -14,7 +14,7 @@ from prevmeta.exceptions import ConvergenceWarning, warn
 from prevmeta.models import bayesian_summary as reporting
 from prevmeta.numerics.arrays import FloatArray
 from prevmeta.numerics.bayes import predictive
-from prevmeta.numerics.bayes.parameters import Parameter, draw, parameters
+from prevmeta.numerics.bayes.parameters import Parameter, covariance, draw, parameters
 from prevmeta.numerics.bayes.posterior import Posterior
 from prevmeta.numerics.bayes.refinement import Integration
 from prevmeta.numerics.rate_intervals import clopper_pearson
@@ -81,6 +81,10 @@ class BayesianPrevalenceResults:
     def bse(self) -> pd.Series:
         """Posterior standard deviations."""
         return pd.Series([parameter.sd for parameter in self._parameters], index=PARAMETERS)
+
+    def cov_params(self) -> pd.DataFrame:
+        """The posterior covariance. It takes another pass over the grids."""
+        return pd.DataFrame(covariance(self._posterior), index=PARAMETERS, columns=PARAMETERS)
 
     def quantile(self, q: ArrayLike = (0.025, 0.5, 0.975)) -> pd.DataFrame:
         """Posterior quantiles: a row for each ``q``, and a column for each parameter."""
@@ -232,7 +236,7 @@ class BayesianPrevalenceResults:
 
     def _find(self, site: Hashable) -> tuple[str, int]:
         """A row's status, and its place among the rows that have that status."""
-        found = [place for place, label in enumerate(self.model.labels) if label == site]
+        found = [place for place, label in enumerate(self.model.labels) if isinstance(site, Hashable) and label == site]
         if len(found) != 1:
             raise ValueError(
                 f"site is {show(site)}, but must be the label of exactly one row, and {len(found)} have it. "

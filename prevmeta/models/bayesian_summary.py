@@ -6,7 +6,8 @@ import numpy as np
 from scipy import special
 
 from prevmeta.data.priors import PARAMETERS, describe
-from prevmeta.exceptions import ConvergenceWarning, MethodWarning, PrevmetaWarning
+from prevmeta.exceptions import AccuracyWarning, ConvergenceWarning, MethodWarning, PrevmetaWarning
+from prevmeta.models.accuracy import span
 from prevmeta.numerics.bayes.parameters import prior_influence
 from prevmeta.numerics.tau2 import NormalStudies
 from prevmeta.numerics.tau2_intervals import q_profile
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 ACCURACIES = ("sensitivity", "specificity")
 # A prior drives the interval if changing it moves a limit by this share of the interval's width.
 DRIVING = 0.1
+SEPARATE_PREVALENCES = "If prevalence differs between the surveys, fit them one at a time or use PrevalenceMeta."
 
 
 def fit_cautions(results: "BayesianPrevalenceResults") -> list[PrevmetaWarning]:
@@ -27,10 +29,20 @@ def fit_cautions(results: "BayesianPrevalenceResults") -> list[PrevmetaWarning]:
         cautions.append(
             ConvergenceWarning(
                 f"The integration reached its limit of work while a posterior probability was still changing by "
-                f"{results.integration_error:.2g}, more than the tolerance of {results.tolerance:g}. This happens "
-                "when surveys are huge, or disagree, while the priors keep both sigmas near 0."
+                f"{results.integration_error:.2g}, more than the tolerance of {results.tolerance:g}. Huge "
+                "surveys, or ones that disagree, can cause this. If that error is acceptable, pass it as the tolerance."
             )
         )
+    if results._posterior.grids.strain:
+        several = len(results._posterior.model.surveys) > 1
+        subject = (
+            "The surveys contradict each other, or the panels," if several else "The survey contradicts the panels"
+        )
+        message = (
+            f"{subject} by far more than the priors for sigma allow, so the model does not fit and the interval is "
+            f"not to be trusted. Check the counts, or widen those priors. {SEPARATE_PREVALENCES * several}"
+        )
+        cautions.append(AccuracyWarning(message.strip()))
     heavy = [name for name, parameter in zip(PARAMETERS, results._parameters, strict=True) if parameter.heavy_tailed]
     if heavy:
         cautions.append(
@@ -66,7 +78,7 @@ def page(results: "BayesianPrevalenceResults", alpha: float, scale: float, metho
         table("Accuracy over sites (logit scale)", PARAMETERS[1:], figures[1:], logits),
         Table.of_methods(_methods(results, method)),
     ]
-    notes = [*map(str, results._cautions), *_prior_notes(results, alpha), *_conflict_notes(results)]
+    notes = [*map(str, results._cautions), *_conflict_notes(results), *_prior_notes(results, alpha)]
     return Page("Bayesian prevalence, with test accuracy that varies by site", tables, notes)
 
 
@@ -85,7 +97,7 @@ def _methods(results: "BayesianPrevalenceResults", method: str) -> dict[str, str
     )
     shortest = "highest density (shortest) for the parameters, and central for a new site"
     lines["Credible interval"] = "central" if method == "central" else shortest
-    lines["Integration"] = f"numerical; probabilities changed by at most {results.integration_error:.1g} when refined"
+    lines["Integration"] = f"numerical; probabilities changed by at most {results.integration_error:.2g} when refined"
     return lines
 
 
@@ -108,7 +120,15 @@ def _prior_notes(results: "BayesianPrevalenceResults", alpha: float) -> list[str
 
 
 def _conflict_notes(results: "BayesianPrevalenceResults") -> list[str]:
-    notes = []
+    notes, surveys = [], results._posterior.model.surveys
+    if len(surveys) > 1 and not results._posterior.grids.strain:
+        weights = surveys.std_errors**-2
+        spread = weights @ (surveys.logits - np.average(surveys.logits, weights=weights)) ** 2
+        if special.chdtrc(len(surveys) - 1, spread) < 0.001:
+            notes.append(
+                f"The surveys' rates of positives, {span(surveys.hits / (surveys.hits + surveys.misses), '.2%')}, "
+                f"differ by more than chance. The model puts all of that down to the test. {SEPARATE_PREVALENCES}"
+            )
     for accuracy, side, sigma in zip(ACCURACIES, results._posterior.model.sides, results._parameters[3:], strict=True):
         panels = side.panels
         if len(panels) > 1:

@@ -10,7 +10,7 @@ from scipy import special
 from prevmeta.data.columns import Column
 from prevmeta.data.table import StudyTable
 from prevmeta.exceptions import MethodWarning, warn
-from prevmeta.measurement.curves import IndividualTest
+from prevmeta.measurement.curves import IndividualTest, PooledTest
 from prevmeta.models.accuracy import check_accuracy
 from prevmeta.numerics.distributions import binomial_at_most, critical_value
 from prevmeta.options import check_alpha, choose
@@ -58,9 +58,8 @@ def sample_size(
     table.check_fraction("margin")
     table.require("margin", table["margin"] > 0, "be positive")
     p, size = table["prevalence"], table["pool_size"]
-    log_clean = special.xlog1py(size, -p)
-    positive, negative = test.probabilities(-np.expm1(log_clean), np.exp(log_clean))
-    slope = test.youden * size * np.exp(special.xlog1py(size - 1, -p))
+    curve = PooledTest(size, test.sensitivity, test.specificity)
+    (positive, negative), (slope, _) = curve.probabilities(p, 1 - p), curve.slopes(p, 1 - p)
     table.require("prevalence", positive * negative > 0, "leave both results possible", "Give the value expected.")
     with np.errstate(divide="ignore", over="ignore"):
         tests = np.ceil(positive * negative * (z / (table["margin"] * slope)) ** 2)
@@ -72,6 +71,14 @@ def sample_size(
             MethodWarning(
                 f"Fewer than {FEWEST_EXPECTED} tests are expected to give the rarer result for "
                 f"{table.rows.names(few)}, so the normal approximation fails. Choose a smaller margin."
+            )
+        )
+    saturated = (size > 1) & (test.sensitivity - positive < 3 * np.sqrt(positive * negative / tests))
+    if saturated.any():
+        warn(
+            MethodWarning(
+                f"Nearly every pool would be infected for {table.rows.names(saturated)}, so the estimate could be 1 "
+                "and the margin is not assured. Use smaller pools."
             )
         )
     return _shaped(tests.astype(np.int64), table, [*arguments.values(), sensitivity, specificity])

@@ -3,22 +3,21 @@
 from typing import Literal
 
 import numpy as np
-import pandas as pd
 
 from prevmeta.data.columns import Column, Data
 from prevmeta.data.table import StudyTable
-from prevmeta.exceptions import warn
+from prevmeta.exceptions import PrevmetaWarning
 from prevmeta.measurement.curves import IndividualTest
-from prevmeta.models import true_prevalence_summary as reporting
+from prevmeta.models import true_prevalence_reporting as reporting
 from prevmeta.models.accuracy import check_accuracy, check_panels
 from prevmeta.models.model import StudyModel
-from prevmeta.numerics.arrays import Limits
+from prevmeta.models.prevalence_results import PrevalenceResults
+from prevmeta.numerics.arrays import FloatArray, Limits
 from prevmeta.numerics.binomial import BinomialStudies
 from prevmeta.numerics.panels import Sample, ValidatedSurveys
 from prevmeta.numerics.prevalence_estimators import ESTIMATORS, Estimator
 from prevmeta.numerics.rate_intervals import RATE_INTERVALS
-from prevmeta.options import check_alpha, check_scale, choose, refuse_newdata
-from prevmeta.tables.summary import Summary
+from prevmeta.options import choose
 
 PANEL_INTERVALS = {
     "wald": ValidatedSurveys.wald,
@@ -108,85 +107,22 @@ class TruePrevalence(StudyModel):
         check_panels(table)
 
 
-class TruePrevalenceResults:
+class TruePrevalenceResults(PrevalenceResults):
     """What `TruePrevalence.fit` returns. Every table has a row for each survey.
 
-    Attributes
-    ----------
-    model : TruePrevalence
-    method : str
-    nobs : int
+    The interval methods "wilson" (the default without panel sizes), "exact", "blaker", "arcsine", "anscombe" and
+    "log" take the accuracy as known. "lang_reiczigel" (the default with them), "profile" and "wald" carry the
+    panels' uncertainty, as ``bse`` does. Only "profile" never shrinks to a point.
     """
 
+    model: TruePrevalence
+    _title = "Prevalence corrected for test error"
+
     def __init__(self, model: TruePrevalence, method: str) -> None:
-        self.model, self.method, self.nobs = model, method, model.nobs
-        self._estimate = ESTIMATORS[method](model._surveys)
-        self._cautions = reporting.fit_cautions(model)
-        for caution in self._cautions:
-            warn(caution)
+        super().__init__(model, method, ESTIMATORS[method](model._surveys), model.labels, reporting.fit_cautions(model))
 
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__}: {self.method}, {self.nobs} rows; see summary()>"
-
-    @property
-    def excluded(self) -> pd.DataFrame:
-        """The rows that were left out, each with its ``reason``."""
-        return self.model.excluded.copy()
-
-    @property
-    def params(self) -> pd.Series:
-        """True prevalence."""
-        return pd.Series(self._estimate, index=self.model.labels, copy=True)
-
-    @property
-    def bse(self) -> pd.Series:
-        """Delta-method standard errors at ``params``, which include the panels' uncertainty."""
-        return pd.Series(self.model._surveys.std_error(self._estimate), index=self.model.labels)
-
-    def conf_int(self, alpha: float = 0.05, method: str | None = None) -> pd.DataFrame:
-        """Confidence limits within 0 to 1, in columns 0 and 1.
-
-        Parameters
-        ----------
-        alpha : float
-            One minus the level.
-        method : str, optional
-            "wilson" (the default without panel sizes), "exact", "blaker", "arcsine", "anscombe" and "log"
-            take the accuracy as known. "lang_reiczigel" (the default with them), "profile" and "wald" carry
-            the panels' uncertainty. Only "profile" never shrinks to a point.
-        """
-        method = self._interval_method(method)
-        limits = self._limits(check_alpha(alpha), method)
-        for caution in reporting.interval_cautions(self.model, method, limits):
-            warn(caution)
-        return pd.DataFrame(np.column_stack(limits), index=self.model.labels, columns=[0, 1])
-
-    def predict(self, newdata: None = None) -> pd.Series:
-        """The ``estimate`` of `summary_frame`."""
-        refuse_newdata(newdata)
-        return self.params.rename("estimate")
-
-    def summary_frame(self, newdata: None = None, alpha: float = 0.05, method: str | None = None) -> pd.DataFrame:
-        """``estimate``, ``ci_lower`` and ``ci_upper``. ``alpha`` and ``method`` are as for `conf_int`."""
-        refuse_newdata(newdata)
-        frame = self.conf_int(alpha, method).set_axis(["ci_lower", "ci_upper"], axis=1)
-        frame.insert(0, "estimate", self._estimate.copy())
-        return frame
-
-    def studies(self, alpha: float = 0.05, method: str | None = None) -> pd.DataFrame:
-        """`summary_frame`, after ``positives``, ``total`` and their ratio, the ``apparent`` prevalence."""
-        studies, frame = self.model._studies, self.summary_frame(alpha=alpha, method=method)
-        frame.insert(0, "positives", studies.positives.astype(np.int64))
-        frame.insert(1, "total", studies.total.astype(np.int64))
-        frame.insert(2, "apparent", studies.positives / studies.total)
-        return frame
-
-    def summary(self, alpha: float = 0.05, scale: float = 1, method: str | None = None) -> Summary:
-        """Tables to print, show in a notebook, or export with ``as_text``, ``as_html`` and ``as_latex``.
-
-        ``alpha`` and ``method`` are as for `conf_int`. ``scale=100`` shows percentages, and 1000 per 1000.
-        """
-        return Summary(reporting.page(self, check_alpha(alpha), check_scale(scale), self._interval_method(method)))
+    def _std_error(self) -> FloatArray:
+        return self.model._surveys.std_error(self._estimate)
 
     def _interval_method(self, method: str | None) -> str:
         if method is None:
@@ -199,8 +135,21 @@ class TruePrevalenceResults:
             )
         return method
 
-    def _limits(self, alpha: float, method: str) -> Limits:
-        if method in PANEL_INTERVALS:
-            return PANEL_INTERVALS[method](self.model._surveys, alpha)
+    def _interval(self, alpha: float, method: str) -> tuple[Limits, list[PrevmetaWarning]]:
         studies = self.model._studies
-        return studies.carry_back(RATE_INTERVALS[method](studies.positives, studies.total, alpha))
+        if method in PANEL_INTERVALS:
+            limits = PANEL_INTERVALS[method](self.model._surveys, alpha)
+        else:
+            limits = studies.carry_back(RATE_INTERVALS[method](studies.positives, studies.total, alpha))
+        return limits, reporting.interval_cautions(self.model, method, limits)
+
+    def _counts(self) -> dict[str, np.ndarray]:
+        positives, total = self.model._studies.positives, self.model._studies.total
+        return {"positives": positives.astype(np.int64), "total": total.astype(np.int64), "apparent": positives / total}
+
+    def _methods(self, interval: str) -> dict[str, str]:
+        return reporting.methods(self.model, self.method, interval)
+
+    @property
+    def _labelled(self) -> bool:
+        return self.nobs > 1 or self.model._rows.labels is not None

@@ -71,7 +71,8 @@ class ValidatedSurveys:
         return self.infected.rate - self.uninfected.rate
 
     def std_error(self, prevalence: FloatArray) -> FloatArray:
-        """By the delta method, at the given estimate."""
+        """By the delta method, at the possible prevalence nearest to the given estimate."""
+        prevalence = np.clip(prevalence, 0, 1)
         rate = np.clip(self.uninfected.rate + self.youden * prevalence, 0, 1)
         panels = prevalence**2 * self.infected.variance + (1 - prevalence) ** 2 * self.uninfected.variance
         return np.asarray(np.sqrt(rate * (1 - rate) / self.survey.size + panels) / self.youden)
@@ -79,14 +80,17 @@ class ValidatedSurveys:
     def tail_probabilities(self) -> tuple[FloatArray, FloatArray]:
         """The chance of so few positives if nobody is infected, and of so many if everybody is.
 
-        It is exact for a known accuracy, and comes from the likelihood ratio for one that a panel estimated.
+        It is exact for a known accuracy, and for one that a panel estimated comes from the likelihood ratio. Moving
+        each count half a person towards the other brings that close to Fisher's exact test.
         """
 
         def tail(panel: Sample, side: int) -> FloatArray:
             rate, own = (panel.rate, self.survey.rate) if side < 0 else (1 - panel.rate, 1 - self.survey.rate)
             exact = binomial_at_most(np.round(own * self.survey.size), self.survey.size, rate)
-            root = np.sqrt(np.clip(common_deviance(self.survey, panel), 0, 1e100))
-            return np.where(np.isinf(panel.size), exact, special.ndtr(np.sign(own - rate) * root))
+            first = Sample(np.minimum(own + 0.5 / self.survey.size, 1), self.survey.size)
+            second = Sample(np.maximum(rate - 0.5 / panel.size, 0), panel.size)
+            root = np.sqrt(np.clip(common_deviance(first, second), 0, 1e100))
+            return np.where(np.isinf(panel.size), exact, special.ndtr(np.sign(first.rate - second.rate) * root))
 
         return tail(self.uninfected, -1), tail(self.infected, 1)
 

@@ -107,7 +107,8 @@ def test_with_the_accuracy_pinned_the_posterior_is_a_truncated_beta(surveys, tol
 def test_surveys_at_odds_with_tight_priors_find_the_highest_of_their_rival_peaks(surveys):
     panels = prevmeta.datasets.load_bendavid().query("status != 'unknown'")
     data = pd.concat([panels, table(surveys, [], [])])
-    results = model(data, spreads(stats.halfnorm(scale=0.01))).fit()
+    with pytest.warns(prevmeta.AccuracyWarning, match="contradict.*the model does not fit"):
+        results = model(data, spreads(stats.halfnorm(scale=0.01))).fit()
     prevalence, weights = importance.around_peaks(data, 0.01, 100_000)
     assert weights @ weights < 1 / 1000
     for level, quantile in results.quantile([0.5, 0.75, 0.975])["prevalence"].items():
@@ -217,9 +218,30 @@ def test_the_summary_flags_a_prior_for_prevalence_that_outweighs_the_data():
     assert "The prior for prevalence drives" in notes[0]
 
 
-def test_counts_of_correct_results_in_the_uninfected_panels_get_a_warning():
+@pytest.mark.parametrize("correct", [368, 280])
+def test_counts_of_correct_results_in_the_uninfected_panels_get_a_warning(correct):
     with pytest.warns(prevmeta.DataWarning, match="not correct ones"):
-        model(table(uninfected=[(368, 371)]))
+        model(table(uninfected=[(correct, 371)]))
+
+
+def test_priors_on_the_wrong_scale_get_a_warning():
+    with pytest.warns(prevmeta.DataWarning, match="as if it were a probability"):
+        model(priors={"mu_sensitivity": stats.beta(90, 10)})
+    with pytest.warns(prevmeta.DataWarning, match="write halfnorm\\(scale=0.3\\)"):
+        model(priors={"sigma_sensitivity": stats.halfnorm(0.3)})
+
+
+def test_the_summary_says_when_differences_between_surveys_are_put_down_to_the_test():
+    notes = model(table([(30, 3000), (70, 3000)]), spreads(stats.halfnorm(scale=0.5))).fit().summary().extra_txt
+    assert "1.00% to 2.33%, differ by more than chance" in notes[0]
+
+
+@pytest.mark.parametrize("data", [table(), table([(50, 3330), (30, 1000)])])
+def test_the_covariance_is_that_of_the_draws(data):
+    results = model(data, spreads(stats.halfnorm(scale=0.1))).fit()
+    correlation = results.cov_params().to_numpy() / np.outer(results.bse, results.bse)
+    assert correlation == pytest.approx(np.corrcoef(np.vstack(list(results.sample(400_000, 0).values()))), abs=0.02)
+    assert correlation[0, 2] > 0.3
 
 
 def test_a_prior_that_lies_mostly_outside_its_range_gets_a_warning():

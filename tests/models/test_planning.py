@@ -37,6 +37,8 @@ def test_the_result_has_the_shape_of_the_input():
 def test_a_margin_too_wide_for_the_approximation_gets_a_warning():
     with pytest.warns(prevmeta.MethodWarning, match="normal approximation fails"):
         sample_size(0.001, 0.01)
+    with pytest.warns(prevmeta.MethodWarning, match="Nearly every pool"):
+        sample_size(0.1, 0.05, pool_size=25, sensitivity=0.9)
 
 
 @pytest.mark.parametrize(

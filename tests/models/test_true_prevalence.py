@@ -1,3 +1,4 @@
+import itertools
 import pickle
 
 import mpmath
@@ -266,3 +267,18 @@ def test_rows_keep_their_labels_and_results_pickle():
     upper = special.betaincinv(31, 70, 0.95) / 0.9
     for text in ("per 1,000", "90% CI", "333.3", f"{1000 * upper:.1f}", "Clopper-Pearson", "taken as known"):
         assert text in str(summary)
+
+
+def test_a_panel_is_contradicted_about_when_fishers_test_says_so(quiet):
+    for positives, total, false, panel in itertools.product([0, 1, 5], [100, 700], [1, 4, 10, 30], [100, 1000, 10_000]):
+        fisher = stats.hypergeom.cdf(positives, total + panel, positives + false, total)
+        said = "contradict the stated specificity" in " ".join(
+            validated(positives, total, 9, 10, panel - false, panel).summary().extra_txt
+        )
+        assert said == (fisher < 0.025) or 0.015 < fisher < 0.04
+
+
+def test_an_estimate_beyond_the_range_keeps_a_positive_standard_error(quiet):
+    results = TruePrevalence(0, 150, sensitivity=0.9, specificity=0.99).fit("rogan_gladen")
+    assert results.cov_params().iloc[0, 0] == pytest.approx(0.01 * 0.99 / 150 / 0.89**2)
+    assert "lies outside its interval" in " ".join(results.summary().extra_txt)

@@ -16,7 +16,11 @@ STAN = frozen.load("stan")
 LEVELS = np.array(STAN["levels"])
 # In this case Stan's chains stay on different peaks, and its draws are worth fewer than ten independent ones.
 UNMIXED = "surveys_disagree"
-pytestmark = pytest.mark.parametrize("name", [name for name in STAN["cases"] if name != UNMIXED])
+pytestmark = [
+    pytest.mark.parametrize("name", [name for name in STAN["cases"] if name != UNMIXED]),
+    # Surveys with no positives contradict these panels.
+    pytest.mark.filterwarnings("ignore::prevmeta.AccuracyWarning"),
+]
 
 
 @cache

@@ -8,7 +8,6 @@ from scipy import interpolate, ndimage, special
 from prevmeta.numerics.arrays import FloatArray, IntArray
 from prevmeta.numerics.bayes.grids import Grid, Needs
 
-SUBDIVISIONS = 6
 # A grid leaves out tails of this mass, and is too short when an end node holds far more.
 NEGLIGIBLE = 1e-8
 OPEN_END = 2e-6
@@ -24,17 +23,18 @@ class NoMassError(ArithmeticError):
 class Marginals:
     """Each row of ``masses`` is one distribution. Every method returns a row for each."""
 
-    def __init__(self, grid: Grid, masses: FloatArray) -> None:
+    def __init__(self, grid: Grid, masses: FloatArray, subdivisions: int = 6) -> None:
         masses = np.maximum(np.atleast_2d(masses), 0)
         if not (masses.sum(axis=1) > 0).all():
             raise NoMassError
+        self._subdivisions = subdivisions
         self.grid, self.masses = grid, masses / masses.sum(axis=1, keepdims=True)
 
     @cached_property
     def _table(self) -> tuple[FloatArray, FloatArray]:
         """Positions, and the normal scores of the cumulative probabilities there."""
         count = len(self.grid)
-        index = np.linspace(0, count - 1, 2 * SUBDIVISIONS * (count - 1) + 1)
+        index = np.linspace(0, count - 1, 2 * self._subdivisions * (count - 1) + 1)
         # The square root is smoother than the density, and its square cannot be negative.
         root = interpolate.make_interp_spline(np.arange(count), np.sqrt(self.masses), min(count - 1, 5), axis=1)
         density = root(index) ** 2

@@ -1,6 +1,6 @@
 """The five parameters on their own scales: quantiles, moments, intervals, draws, and the pull of each prior."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -55,13 +55,30 @@ class Parameter:
 
     def shortest(self, alpha: float) -> FloatArray:
         below = np.linspace(0, alpha, 2001)
-        limits = np.stack([self.quantile(below), self.quantile(1 - below[::-1])])
+        # The place of a minimum depends on slopes, which need a finer table than values do.
+        fine = replace(self, marginal=Marginals(self.marginal.grid, self.marginal.masses, subdivisions=100))
+        limits = np.stack([fine.quantile(below), fine.quantile(1 - below[::-1])])
         return limits[:, np.argmin(limits[1] - limits[0])]
 
 
 def parameters(posterior: Posterior) -> list[Parameter]:
     ranked = (True, False, False, True, True)
     return [Parameter(*each) for each in zip(posterior.parameters, posterior.model.priors, ranked, strict=True)]
+
+
+def covariance(posterior: Posterior) -> FloatArray:
+    each = parameters(posterior)
+    centred, heights = [parameter.nodes - parameter.mean for parameter in each], posterior.prevalence.masses[0]
+    # For each side, the mean and the spread of every pair.
+    pairs = [np.reshape(np.meshgrid(centred[1 + side], centred[3 + side], indexing="ij"), (2, -1)) for side in (0, 1)]
+    sections, matrix = Sections(posterior.model, posterior.grids), np.diag([parameter.sd**2 for parameter in each])
+    for side, its_pairs in enumerate(pairs):
+        joint = posterior.sides[side].joint.reshape(len(heights), -1)
+        matrix[0, [1 + side, 3 + side]] = centred[0] @ joint @ its_pairs.T
+        matrix[1 + side, 3 + side] = joint.sum(axis=0) @ its_pairs.prod(axis=0)
+    across = sum(heights[node] * sections[node].products(*pairs) for node in np.flatnonzero(heights > 1e-10).tolist())
+    matrix[np.ix_([1, 3], [2, 4])] = across
+    return np.asarray(matrix + matrix.T - np.diag(matrix.diagonal()))
 
 
 def draw(posterior: Posterior, size: int, rng: np.random.Generator) -> list[FloatArray]:

@@ -50,6 +50,13 @@ class OneSurvey:
         """The masses of the two logits of a further survey."""
         return np.asarray(self.sides[0].two_new_sites @ self._likelihood @ self.sides[1].two_new_sites / self._total)
 
+    def products(self, first: FloatArray, second: FloatArray) -> FloatArray:
+        """The means of products of a row of each, which are functions of the two sides' pairs."""
+        left, right = (
+            (rows * side.weights) @ side.kernel for rows, side in zip((first, second), self.sides, strict=True)
+        )
+        return np.asarray(left @ self._likelihood @ right.T / self._total)
+
     def draw(self, size: int, rng: np.random.Generator) -> tuple[IntArray, IntArray]:
         """For each side, draws of its pair of a mean and a spread."""
         cells = choose_nodes((self.without_survey(0) * self._likelihood).ravel(), size, rng)
@@ -110,6 +117,9 @@ class SeveralSurveys:
 
     def new_survey(self) -> FloatArray:
         return self._over_logits(self._table)
+
+    def products(self, first: FloatArray, second: FloatArray) -> FloatArray:
+        return np.asarray(first[:, self._pairs[0]] @ self._table @ second[:, self._pairs[1]].T)
 
     def draw(self, size: int, rng: np.random.Generator) -> tuple[IntArray, IntArray]:
         rows, columns = np.unravel_index(choose_nodes(self._table.ravel(), size, rng), self._table.shape)

@@ -9,13 +9,10 @@ from prevmeta.models.accuracy import CONTRADICTION_LEVEL, contradiction, describ
 from prevmeta.numerics.arrays import FloatArray, Limits
 from prevmeta.numerics.prevalence_estimators import rogan_gladen
 from prevmeta.numerics.rate_intervals import RATE_INTERVALS
-from prevmeta.tables.layout import Page, Table
-from prevmeta.tables.numbers import NumberFormat, format_counts, format_level, format_unit
 
 if TYPE_CHECKING:
-    from prevmeta.models.true_prevalence import TruePrevalence, TruePrevalenceResults
+    from prevmeta.models.true_prevalence import TruePrevalence
 
-MOST_SHOWN = 100
 ESTIMATORS = {
     "mle": "maximum likelihood: Rogan-Gladen, kept within its range",
     "rogan_gladen": "Rogan-Gladen, not kept within its range",
@@ -62,13 +59,16 @@ def interval_cautions(model: "TruePrevalence", method: str, limits: Limits) -> l
     at_end = point & (model._surveys.std_error(model._surveys.prevalence) == 0)
     if at_end.any():
         where = model._rows.names(at_end)
-        cautions.append(MethodWarning(f"The '{method}' interval has no width in {where}. Use method='exact'."))
+        better = "lang_reiczigel" if model._has_panels else "wilson"
+        message = f"The '{method}' interval has no width in {where}, since every result is the same. Use '{better}'."
+        cautions.append(MethodWarning(message))
     if (point & ~at_end).any():
+        panel = "" if model._has_panels else ", give the size of its panel,"
         cautions.append(
             AccuracyWarning(
                 f"The data contradict the stated accuracy in {model._rows.names(point & ~at_end)}: the '{method}' "
                 "interval is empty, and its two limits coincide. That does not mean that prevalence is known. "
-                "Check the accuracy, and give the size of its panel, or use method='profile'."
+                f"Check the accuracy{panel} or use method='profile'."
             )
         )
     if model._has_panels and method in RATE_INTERVALS:
@@ -81,11 +81,7 @@ def interval_cautions(model: "TruePrevalence", method: str, limits: Limits) -> l
     return cautions
 
 
-def page(results: "TruePrevalenceResults", alpha: float, scale: float, method: str) -> Page:
-    model, limits = results.model, results._limits(alpha, method)
-    notes = [str(caution) for caution in [*results._cautions, *interval_cautions(model, method, limits)]]
-    if model.nobs > MOST_SHOWN:
-        notes.insert(0, f"Only the first {MOST_SHOWN} of {model.nobs:,} rows are shown. studies() has them all.")
+def methods(model: "TruePrevalence", estimator: str, method: str) -> dict[str, str]:
     interval = INTERVALS[method]
     if model._has_panels:
         interval += ", without" if method in RATE_INTERVALS else ", with"
@@ -93,7 +89,7 @@ def page(results: "TruePrevalenceResults", alpha: float, scale: float, method: s
     lines = {
         "Surveys": f"{model.nobs:,}" + ", each on its own" * (model.nobs > 1),
         "Left out": model._describe_excluded(),
-        "Estimator": ESTIMATORS[results.method],
+        "Estimator": ESTIMATORS[estimator],
         "Interval": interval,
     }
     if model._has_panels:
@@ -101,27 +97,7 @@ def page(results: "TruePrevalenceResults", alpha: float, scale: float, method: s
         lines["Specificity"] = _describe_panels(model._curve.specificity, model._surveys.uninfected.size)
     else:
         lines["Test"] = describe_known_accuracy(model._curve)
-    tables = [_answers(results, limits, alpha, scale), Table.of_methods(lines)]
-    return Page("Prevalence corrected for test error", tables, notes)
-
-
-def _answers(results: "TruePrevalenceResults", limits: Limits, alpha: float, scale: float) -> Table:
-    model, shown = results.model, slice(MOST_SHOWN)
-    estimate, lower, upper, apparent = (
-        scale * values[shown] for values in (results._estimate, *limits, model._surveys.survey.rate)
-    )
-    number = NumberFormat.for_answers(estimate, lower, upper, scale)
-    ranges = zip(number.ranges(lower, upper), lower < upper, strict=True)
-    columns: list[tuple[str, list[str]]] = [
-        ("Estimate", [number(value) for value in estimate]),
-        (f"{format_level(alpha)} CI", [text if wide else "empty" for text, wide in ranges]),
-        ("Apparent", [number(value) for value in apparent]),
-        ("Positives", format_counts(model._studies.positives[shown])),
-        ("Tested", format_counts(model._studies.total[shown])),
-    ]
-    named = model.nobs > 1 or model._rows.labels is not None
-    labels = [("", [str(label) for label in model.labels[shown]])] * named
-    return Table.by_columns(f"True prevalence{format_unit(scale)}", [*labels, *columns], left=len(labels))
+    return lines
 
 
 def _describe_panels(accuracy: FloatArray, size: FloatArray) -> str:
