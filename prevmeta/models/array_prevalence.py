@@ -197,7 +197,8 @@ class ArrayPrevalenceResults(PrevalenceResults):
         design, assay = self.model.design, self.model._assay
         shape, master = " by ".join(map(str, design.shape)), "a" if design.master_pool else "no"
         lines = {"Design": f"{shape}, with {master} master pool; only the tests of pools are used"}
-        simulated = f"simulated from {self._replicates:,} arrangements; Monte Carlo error {self.monte_carlo_error:.2g}"
+        error = f"Monte Carlo error {100 * self.monte_carlo_error:.2g} percentage points"
+        simulated = f"simulated from {self._replicates:,} arrangements; {error}"
         lines["Left out"] = self.model._describe_excluded()
         lines["Estimator"] = f"maximum likelihood, {simulated if self._replicates else 'exact'}"
         lines["Interval"] = "likelihood ratio" if interval == "profile" else "Wald"
