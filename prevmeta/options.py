@@ -1,6 +1,7 @@
 """Checks on the arguments that are not per study."""
 
 import math
+import re
 from collections.abc import Collection
 from numbers import Real
 from typing import Any
@@ -51,6 +52,8 @@ def check_between(argument: str, value: object, lower: float, upper: float) -> f
 
 
 def check_fraction(argument: str, value: object) -> float:
+    if isinstance(value, str) and (percentage := re.fullmatch(r"\s*(\d+\.?\d*)\s*%\s*", value, re.ASCII)):
+        value = float(f"{percentage[1]}e-2")
     if 1 < _number(argument, value) <= 100:
         raise ValueError(f"{argument} is {value}, but must lie between 0 and 1. If it is a percentage, divide by 100.")
     return check_between(argument, value, 0, 1)

@@ -15,7 +15,7 @@ def read_groups(table: StudyTable, by: object) -> pd.DataFrame:
     frame, keys = table.columns.frame, [] if by is None else [by]
     if frame is not None and isinstance(by, list | tuple) and all(isinstance(name, str) for name in by):
         absent = [name for name in by if name not in frame.columns]
-        if absent and len(by) != len(frame):
+        if absent and (len(by) != len(frame) or len(absent) < len(by)):
             raise ValueError(
                 f"by names the column {show(absent[0])}, which is not in data. {suggest(absent[0], frame)}"
             )

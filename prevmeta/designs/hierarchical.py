@@ -37,6 +37,8 @@ class Hierarchical(Design):
     sizes: tuple[int, ...]
 
     def __init__(self, *sizes: int) -> None:
+        if any(isinstance(size, list | tuple) for size in sizes):
+            raise ValueError("Give the pool sizes one by one, as in Hierarchical(24, 6, 1), or unpack a list with *.")
         checked = tuple(check_whole("A pool size", size, LARGEST_POOL) for size in sizes)
         if not checked or any(first <= second for first, second in itertools.pairwise(checked)):
             raise ValueError(

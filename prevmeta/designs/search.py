@@ -124,7 +124,11 @@ def _for_classification(
             f"sensitivity is {frame['sensitivity'].max():.4g}, and the highest specificity "
             f"{frame['specificity'].max():.6g}."
         )
-    return frame[kept].sort_values("tests_per_person", kind="stable", ignore_index=True)
+    ranked = frame[kept].sort_values("tests_per_person", kind="stable", ignore_index=True)
+    if not floors[0] and ranked["sensitivity"][0] < 0.75 * assay.sensitivity:
+        message = f"The cheapest design finds only {ranked['sensitivity'][0]:.1%} of infections"
+        warn(MethodWarning(f"{message}, and saves tests by missing them. Set min_sensitivity."))
+    return ranked
 
 
 def _for_estimation(

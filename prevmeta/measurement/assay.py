@@ -46,8 +46,12 @@ class Dilution:
 
     @staticmethod
     def _call(rule: Callable[[int, int], float], infected: int, size: int) -> float:
-        factor = rule(infected, size)
-        return check_between(f"dilution({infected}, {size})", np.asarray(factor).tolist(), 0, 1)
+        try:
+            factor = np.asarray(rule(infected, size)).tolist()
+        except TypeError as error:
+            rule_of_use = "It must take the number infected and the pool size."
+            raise ValueError(f"dilution({infected}, {size}) failed: {error}. {rule_of_use}") from error
+        return check_between(f"dilution({infected}, {size})", int(factor) if isinstance(factor, bool) else factor, 0, 1)
 
 
 @dataclass(frozen=True)

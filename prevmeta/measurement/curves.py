@@ -56,16 +56,19 @@ class PooledTest:
         return self.sensitivity - (1 - self.specificity)
 
     def probabilities(self, p: FloatArray, q: FloatArray) -> tuple[FloatArray, FloatArray]:
+        if self.dilution is not None:
+            return self._diluted(self.dilution, p, 0)
         # log1p keeps the digits that 1 - p loses for rare infections in large pools.
-        log_clean, lost = special.xlog1py(self.size, -p), self._lost(p, 0)
-        positive = 1 - self.specificity - self.youden * np.expm1(log_clean) - lost
-        return np.maximum(positive, 0), 1 - self.sensitivity + self.youden * np.exp(log_clean) + lost
+        log_clean = special.xlog1py(self.size, -p)
+        positive = 1 - self.specificity - self.youden * np.expm1(log_clean)
+        return positive, 1 - self.sensitivity + self.youden * np.exp(log_clean)
 
     def slopes(self, p: FloatArray, q: FloatArray) -> tuple[FloatArray, FloatArray]:
+        if self.dilution is not None:
+            return self._diluted(self.dilution, p, 1)[0], self._diluted(self.dilution, p, 2)[0]
         size = self.size
         first = self.youden * size * np.exp(special.xlog1py(size - 1, -p))
-        second = -self.youden * size * (size - 1) * np.exp(special.xlog1py(np.maximum(size - 2, 0), -p))
-        return first - self._lost(p, 1), second - self._lost(p, 2)
+        return first, -self.youden * size * (size - 1) * np.exp(special.xlog1py(np.maximum(size - 2, 0), -p))
 
     def log_negative(self, p: FloatArray) -> FloatArray:
         """For a test that misses nothing, whose chance of a negative pool can underflow."""
@@ -74,13 +77,14 @@ class PooledTest:
     def take(self, rows: IntArray) -> "PooledTest":
         return PooledTest(self.size[rows], self.sensitivity[rows], self.specificity[rows], self.dilution)
 
-    def _lost(self, p: FloatArray, derivative: int) -> FloatArray:
-        """The chance that dilution turns a pool negative."""
-        lost = np.zeros_like(p)
-        if self.dilution is not None:
-            order = np.argsort(self.size, kind="stable")
-            for rows in np.split(order, np.flatnonzero(np.diff(self.size[order])) + 1) if len(order) else ():
-                distinct, places = np.unique(p[rows], return_inverse=True)
-                losses = np.append(0, 1 - self.dilution.factors(int(self.size[rows[0]])))
-                lost[rows] = bernstein.average(losses, distinct, derivative)[places]
-        return lost * self.sensitivity
+    def _diluted(self, dilution: Dilution, p: FloatArray, derivative: int) -> tuple[FloatArray, FloatArray]:
+        """A derivative of the chances of a positive and a negative pool. Each is a sum that does not cancel."""
+        clean, found, lost = parts = np.zeros((3, len(p)))
+        order = np.argsort(self.size, kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(self.size[order])) + 1) if len(order) else ():
+            distinct, places = np.unique(p[rows], return_inverse=True)
+            factors = dilution.factors(int(self.size[rows[0]]))
+            table = np.vstack([[1, 0, 0], np.column_stack([0 * factors, factors, 1 - factors])])
+            parts[:, rows] = bernstein.average(table, distinct, derivative)[places].T
+        positive = (1 - self.specificity) * clean + self.sensitivity * found
+        return positive, self.specificity * clean + (1 - self.sensitivity) * found + lost

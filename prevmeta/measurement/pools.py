@@ -89,10 +89,14 @@ class PoolLikelihood:
             score, information, third = self._sums(
                 p, group, lambda t: [t.score, t.information, t.information * (t.up - t.down)]
             )
-            information = np.maximum(information, 1e-200)
-            return np.asarray(np.abs(score - skew * third / information * (z**2 - 1) / 6) / np.sqrt(information) - z)
+            blind, information = information < 1e-90, np.maximum(information, 1e-90)
+            statistic = np.abs(score - skew * third / information * (z**2 - 1) / 6) / np.sqrt(information)
+            # The score also vanishes where large pools are saturated, however badly that fits. A true score limit
+            # has a deviance of at most 2 z^2, which it reaches with no positives.
+            misfit = self.scan.deviance(p, group) - 3 * z**2 - 2
+            return np.where(blind, np.where(misfit > 0, misfit, np.nan), np.maximum(statistic - z, misfit))
 
-        return self.scan.limits(excess, self.mle(), self.mle())
+        return self.scan.limits(excess, alpha)
 
     def exact_limits(self, alpha: float) -> Limits:
         """Clopper-Pearson's, for groups that are not mixed."""
@@ -102,7 +106,7 @@ class PoolLikelihood:
             positive, negative = self.curve.take(group).probabilities(p, 1 - p)
             return np.maximum(lower[group] - positive, np.where(upper[group] < 1, 1 - upper[group] - negative, -1))
 
-        return self.scan.limits(excess, self.mle(), self.mle())
+        return self.scan.limits(excess, alpha)
 
     def tail_probabilities(self) -> tuple[FloatArray, FloatArray]:
         """The chance of so few positive pools if nobody is infected, and of so many if everybody is."""

@@ -1,17 +1,19 @@
 """Prevalence from the numbers of positive lines in arrays."""
 
+import itertools
 import math
+from collections.abc import Mapping
 from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from prevmeta.data.columns import Column, Data
+from prevmeta.data.columns import Column, Data, as_frame
 from prevmeta.data.rows import show
 from prevmeta.data.table import StudyTable
 from prevmeta.designs.array import AXES, Array
-from prevmeta.exceptions import ConvergenceWarning, PrevmetaWarning
+from prevmeta.exceptions import ConvergenceWarning, DataWarning, PrevmetaWarning, warn
 from prevmeta.measurement.assay import Assay, DilutionArgument
 from prevmeta.models import pooled_reporting as reporting
 from prevmeta.models.accuracy import CONTRADICTION_LEVEL, contradiction
@@ -69,6 +71,9 @@ class ArrayPrevalence(StudyModel):
         missing: Literal["drop", "raise"] = "drop",
     ) -> None:
         self.design, self._assay = _check_design(design), Assay.read(sensitivity, specificity, dilution)
+        outcomes = as_frame(outcomes, "outcomes") if isinstance(outcomes, Mapping) else outcomes
+        if isinstance(outcomes, pd.DataFrame) and "count" in outcomes and isinstance(count, int) and count == 1:
+            warn(DataWarning("outcomes has a column 'count', but each row is taken as one array. Pass count='count'."))
         self._axes = [f"positive_{name}" for name in AXES[: len(design.shape)]]
         arguments = dict(zip(self._axes, _outcome_columns(outcomes, self._axes), strict=True)) | {"count": count}
         data = outcomes if data is None and isinstance(outcomes, pd.DataFrame) else data
@@ -86,12 +91,15 @@ class ArrayPrevalence(StudyModel):
     @classmethod
     def from_table(cls, table: ArrayLike, design: Array, **kwargs: Any) -> Self:
         """Make the model from Martins' matrix O, whose entry [i, j] counts the arrays with i positive rows and j
-        positive columns. Rows and columns of zeros at its ends may be left off. ``kwargs`` are the model's.
+        positive columns. Rows and columns of zeros at its ends may be left off. A DataFrame's labels are the i and j,
+        as from ``pandas.crosstab``. ``kwargs`` are the model's.
         """
         cells, sides = np.asarray(table, dtype=object), [side + 1 for side in _check_design(design).shape]
         if cells.ndim != len(sides) or (np.array(cells.shape) > sides).any():
             raise ValueError(f"table has shape {cells.shape}, but for {design!r} it must fit within {tuple(sides)}.")
         places = np.indices(cells.shape).reshape(cells.ndim, -1).T
+        if isinstance(table, pd.DataFrame):
+            places = np.array(list(itertools.product(table.index, table.columns)), dtype=object)
         return cls(places, design, count=cells.ravel(), labels=[f"table{place.tolist()}" for place in places], **kwargs)
 
     def fit(
@@ -148,7 +156,8 @@ class ArrayPrevalence(StudyModel):
 class ArrayPrevalenceResults(PrevalenceResults):
     """What `ArrayPrevalence.fit` returns.
 
-    The interval methods are "profile" (the default) and "wald". ``bse`` is from the observed information.
+    The interval methods are "profile" (the default) and "wald". ``bse`` is from the observed information or, at
+    an estimate of 0 or 1, the width of the 95% profile interval over 1.96.
 
     Attributes
     ----------
@@ -173,6 +182,7 @@ class ArrayPrevalenceResults(PrevalenceResults):
         self.llf = likelihood.log_likelihood(estimate, likelihood.scan.every).item()
         self.monte_carlo_error = likelihood.jackknife_error(batches) if batches else 0.0
         cautions = _contradictions(model, estimate.item()) or reporting.end_cautions(estimate, _nowhere)
+        cautions += _misfits(model, likelihood)
         if self.monte_carlo_error > 0.1 * likelihood.std_error(estimate).item():
             message = f"The Monte Carlo error, {self.monte_carlo_error:.2g}, is over a tenth of the standard error."
             cautions.append(ConvergenceWarning(f"{message} Use more replicates."))
@@ -185,9 +195,11 @@ class ArrayPrevalenceResults(PrevalenceResults):
         return "profile" if method is None else choose("method", method, ("profile", "wald"))
 
     def _interval(self, alpha: float, method: str) -> tuple[Limits, list[PrevmetaWarning]]:
+        cautions = reporting.rival_cautions(self._likelihood.scan, alpha, method, _nowhere)
         if method == "profile":
-            return reporting.profile_interval(self._likelihood.scan, alpha, _nowhere)
-        return reporting.wald_interval(self._estimate, self._std_error(), alpha, _nowhere)
+            return self._likelihood.scan.profile(alpha), cautions
+        limits, others = reporting.wald_interval(self._estimate, self._std_error(), alpha, _nowhere)
+        return limits, cautions + others
 
     def _counts(self) -> dict[str, np.ndarray]:
         arrays = np.array([self.model._seen.sum()], dtype=np.int64)
@@ -222,6 +234,17 @@ def _contradictions(model: ArrayPrevalence, estimate: float) -> list[PrevmetaWar
     return [contradiction("sensitivity" if estimate else "specificity", "these arrays")]
 
 
+def _misfits(model: ArrayPrevalence, likelihood: MixtureLikelihood) -> list[PrevmetaWarning]:
+    """The outcomes as rare as a given one have at most its chance times the number of possible outcomes."""
+    tries = model._seen.sum() * math.prod(side + 1 for side in model.design.shape)
+    odd = likelihood.log_chances(likelihood.scan.estimate)[0] < math.log(0.001 / tries)
+    rows = model._rows.names(np.isin(np.arange(model.nobs), model._first_rows[odd]))
+    message = f"The outcome of {rows} is very unlikely at any prevalence that suits the data as a whole."
+    return (
+        [DataWarning(f"{message} Check for contamination, swapped axes, or arrays that differ.")] if odd.any() else []
+    )
+
+
 def _check_design(design: Array) -> Array:
     if not isinstance(design, Array):
         raise ValueError(
@@ -232,7 +255,8 @@ def _check_design(design: Array) -> Array:
 
 def _outcome_columns(outcomes: Any, axes: list[str]) -> list[Any]:
     if isinstance(outcomes, pd.DataFrame):
-        named = outcomes[axes] if set(axes) <= set(outcomes.columns) else outcomes
+        present = [name for name in (f"positive_{axis}" for axis in AXES) if name in outcomes]
+        named = outcomes[present] if len(present) > 1 else outcomes
         columns: list[Any] = [column for _, column in named.items()]
     else:
         cells = np.atleast_2d(np.asarray(outcomes, dtype=object))

@@ -153,14 +153,17 @@ class GroupTestPrevalenceResults(PrevalenceResults):
 
     def _interval(self, alpha: float, method: str) -> tuple[Limits, list[PrevmetaWarning]]:
         likelihood, where = self.model._likelihood, self.model._groups.where
-        if method == "profile":
-            return reporting.profile_interval(likelihood.scan, alpha, where)
+        cautions = reporting.rival_cautions(likelihood.scan, alpha, method, where)
         if method == "wald":
-            return reporting.wald_interval(likelihood.mle(), likelihood.std_error(likelihood.mle()), alpha, where)
-        limits = (
-            likelihood.exact_limits(alpha) if method == "exact" else likelihood.score_limits(alpha, method != "score")
-        )
-        return limits, reporting.empty_cautions(limits, method, where)
+            limits, others = reporting.wald_interval(
+                likelihood.mle(), likelihood.std_error(likelihood.mle()), alpha, where
+            )
+            return limits, cautions + others
+        if method in ("score", "skew_score"):
+            limits = likelihood.score_limits(alpha, skew=method != "score")
+        else:
+            limits = likelihood.exact_limits(alpha) if method == "exact" else likelihood.scan.profile(alpha)
+        return limits, cautions + reporting.empty_cautions(limits, method, where)
 
     def _counts(self) -> dict[str, np.ndarray]:
         each = self.model._likelihood

@@ -25,8 +25,8 @@ def describe_test(sensitivity: FloatArray, specificity: FloatArray, dilution: Di
 
 def end_cautions(estimate: FloatArray, where: Where) -> list[PrevmetaWarning]:
     endings = {
-        0: "no more pools are positive than errors explain. Report the upper limit",
-        1: "the pools are too large to tell high prevalences apart. Only the lower limit is informative",
+        0: "too few pools are positive to show any infection. Report the upper limit",
+        1: "too few pools are negative to rule that out. Only the lower limit is informative",
     }
     return [
         BoundaryWarning(f"The likelihood is highest at a prevalence of {end}{where(estimate == end)}: {why}.")
@@ -35,10 +35,11 @@ def end_cautions(estimate: FloatArray, where: Where) -> list[PrevmetaWarning]:
     ]
 
 
-def profile_interval(scan: Scan, alpha: float, where: Where) -> tuple[Limits, list[PrevmetaWarning]]:
-    limits, rivals = scan.profile(alpha)
-    message = f"The likelihood has a second peak, nearly as high{where(rivals)}. The interval spans both."
-    return limits, [MethodWarning(message)] if rivals.any() else []
+def rival_cautions(scan: Scan, alpha: float, method: str, where: Where) -> list[PrevmetaWarning]:
+    rivals = np.less(*scan.rivals(alpha))
+    outcome = "The Wald interval ignores it" if method == "wald" else "The interval spans both"
+    message = f"The likelihood has a second peak, nearly as high{where(rivals)}. {outcome}."
+    return [MethodWarning(message)] if rivals.any() else []
 
 
 def wald_interval(

@@ -5,6 +5,7 @@ from scipy import special
 
 from prevmeta.numerics.arrays import FloatArray, IntArray, blocks
 from prevmeta.numerics.bernstein import log_binomial
+from prevmeta.numerics.distributions import critical_value
 from prevmeta.numerics.scan import Scan
 
 
@@ -24,7 +25,9 @@ class MixtureLikelihood:
         return self._derivative(p, 1)[1] @ self.counts
 
     def std_error(self, p: FloatArray) -> FloatArray:
-        """From the observed information."""
+        """From the observed information, except at an end of the range, where that says nothing of precision."""
+        if p.item() in (0, 1):
+            return np.asarray(np.ptp(self.scan.profile(0.05), axis=0) / critical_value(0.05))
         information = (self._derivative(p, 1)[1] ** 2 - self._derivative(p, 2)[1]) @ self.counts
         with np.errstate(divide="ignore"):
             return np.asarray(1 / np.sqrt(np.maximum(information, 0)))

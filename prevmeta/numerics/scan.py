@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 from scipy.optimize import elementwise
 
-from prevmeta.numerics.arrays import BoolArray, FloatArray, IntArray, Limits
+from prevmeta.numerics.arrays import BoolArray, FloatArray, IntArray, Limits, blocks
 from prevmeta.numerics.distributions import critical_value
 
 # A function of pairs of a prevalence and a group.
@@ -35,7 +35,14 @@ class Scan:
 
     @cached_property
     def _peaks(self) -> tuple[FloatArray, IntArray, FloatArray]:
-        return self._candidates(self.likelihood.score)
+        p, group, height = self._candidates(self.likelihood.score)
+        # Rounding makes false peaks on the plateau that runs up to 1.
+        plateau = self.likelihood.log_likelihood(np.ones(len(self.every)), self.every)
+        return np.where((p > 0) & (np.abs(height - plateau[group]) < SAME_HEIGHT), 1.0, p), group, height
+
+    @cached_property
+    def _top(self) -> FloatArray:
+        return self.likelihood.log_likelihood(self.estimate, self.every)
 
     @cached_property
     def estimate(self) -> FloatArray:
@@ -46,27 +53,36 @@ class Scan:
         """For each group, the likeliest prevalence at which an estimating equation falls through 0."""
         return self._best(*self._candidates(equation))
 
-    def profile(self, alpha: float) -> tuple[Limits, BoolArray]:
-        """The outermost likelihood-ratio limits, and whether a rival peak lies within them."""
+    def rivals(self, alpha: float) -> Limits:
+        """The lowest and highest of the peaks that a likelihood-ratio test would not reject."""
         p, group, height = self._peaks
-        floor = self.likelihood.log_likelihood(self.estimate, self.every) - critical_value(alpha) ** 2 / 2
-        lowest, highest, kept = self.estimate.copy(), self.estimate.copy(), height > floor[group]
+        kept = 2 * (self._top[group] - height) < critical_value(alpha) ** 2
+        lowest, highest = self.estimate.copy(), self.estimate.copy()
         np.minimum.at(lowest, group[kept], p[kept])
         np.maximum.at(highest, group[kept], p[kept])
+        return lowest, highest
 
-        def excess(p: FloatArray, group: IntArray) -> FloatArray:
-            return floor[group] - self.likelihood.log_likelihood(p, group)
+    def deviance(self, p: FloatArray, group: IntArray) -> FloatArray:
+        return 2 * (self._top[group] - self.likelihood.log_likelihood(p, group))
 
-        return self.limits(excess, lowest, highest), lowest < highest
+    def profile(self, alpha: float) -> Limits:
+        """The outermost likelihood-ratio limits."""
+        return self.limits(lambda p, group: self.deviance(p, group) - critical_value(alpha) ** 2, alpha)
 
-    def limits(self, excess: GroupFunction, lowest: FloatArray, highest: FloatArray) -> Limits:
-        """The ends of the first run of prevalences, outwards from each start, where ``excess`` is not positive."""
-        rejected = self._on_grid(excess) > 0
+    def limits(self, excess: GroupFunction, alpha: float) -> Limits:
+        """The ends of the first run of prevalences, outwards from the rival peaks, where ``excess`` is not positive.
+
+        From a peak at 0 or 1, near which a statistic may behave badly, it is the last run. ``excess`` may be NaN
+        where it cannot be computed.
+        """
+        rejected, (lowest, highest) = self._signs(excess) >= 0, self.rivals(alpha)
         return self._walk(excess, rejected[:, ::-1], lowest, -1), self._walk(excess, rejected, highest, 1)
 
     def _walk(self, excess: GroupFunction, rejected: BoolArray, start: FloatArray, side: int) -> FloatArray:
         logits, origin = LOGITS[::side], np.clip(special.logit(start), LOGITS[0], LOGITS[-1])
         beyond = side * (logits - origin[:, None]) > 0
+        to_the_last = np.logical_and.accumulate(rejected[:, ::-1], axis=1)[:, ::-1]
+        rejected = np.where(((start == 0) | (start == 1))[:, None], to_the_last, rejected)
         begun = excess(special.expit(origin), self.every) <= 0
         entered = np.logical_or.accumulate(beyond & ~rejected, axis=1) | begun[:, None]
         ends = beyond & rejected & entered
@@ -77,16 +93,19 @@ class Scan:
         limits[group] = _solve(excess, inner, logits[node], group)
         return limits
 
-    def _on_grid(self, function: GroupFunction) -> FloatArray:
-        p, group = np.meshgrid(special.expit(LOGITS), self.every)
-        return function(p.ravel(), group.ravel()).reshape(p.shape)
+    def _signs(self, function: GroupFunction) -> FloatArray:
+        """On the grid. Where every pool is all but certain to be infected a function underflows, and keeps its sign."""
+        signs = np.empty((len(self.every), len(LOGITS)))
+        for rows in blocks(len(self.every), len(LOGITS)):
+            p, group = np.meshgrid(special.expit(LOGITS), self.every[rows])
+            own = np.nan_to_num(np.sign(function(p.ravel(), group.ravel()))).reshape(p.shape)
+            latest = np.maximum.accumulate(np.where(own != 0, np.arange(len(LOGITS)), 0), axis=1)
+            signs[rows] = np.take_along_axis(own, latest, axis=1)
+        return signs
 
     def _candidates(self, equation: GroupFunction) -> tuple[FloatArray, IntArray, FloatArray]:
         """Each prevalence where the equation falls through 0, or runs into an end; its group and log likelihood."""
-        signs = np.sign(self._on_grid(equation))
-        # Where every pool is all but certain to be infected the slope underflows, and keeps the sign that it had.
-        latest = np.maximum.accumulate(np.where(signs != 0, np.arange(len(LOGITS)), 0), axis=1)
-        rising = np.take_along_axis(signs, latest, axis=1) > 0
+        rising = self._signs(equation) > 0
         group, node = np.nonzero(rising[:, :-1] & ~rising[:, 1:])
         at_zero, at_one = np.flatnonzero(~rising[:, 0]), np.flatnonzero(rising[:, -1])
         p = np.concatenate([0.0 * at_zero, _solve(equation, LOGITS[node], LOGITS[node + 1], group), 0.0 * at_one + 1])
@@ -106,7 +125,7 @@ def _solve(function: GroupFunction, first: FloatArray, second: FloatArray, group
     """The prevalence between two logits at which the function changes sign."""
 
     def bounded(logit: FloatArray, group: IntArray) -> FloatArray:
-        return np.arcsinh(np.clip(function(special.expit(logit), group), -1e100, 1e100))
+        return np.asarray(np.arcsinh(np.nan_to_num(function(special.expit(logit), group), nan=1.0).clip(-1e100, 1e100)))
 
     bracket = np.minimum(first, second), np.maximum(first, second)
     root = elementwise.find_root(bounded, bracket, args=(group,), tolerances={"xatol": 1e-12})

@@ -141,7 +141,7 @@ def test_simulation_repeats_with_its_seed():
     [
         (lambda: Hierarchical(), "must fall"),
         (lambda: Hierarchical(5, 5, 1), "must fall"),
-        (lambda: Hierarchical([8, 4, 1]), "pool size is \\[8, 4, 1\\]"),
+        (lambda: Hierarchical([8, 4, 1]), "one by one"),
         (lambda: Dorfman(0), "from 1 to 2,048"),
         (lambda: Dorfman(2.5), "whole number"),
         (lambda: Array(5), "two or three numbers"),

@@ -26,7 +26,7 @@ def test_the_best_designs_of_bingroup2(family, largest, best, tests):
 
 
 @pytest.mark.parametrize("dilution", [None, 0.1, lambda m, n: 0.95 * (m / n) ** 0.3])
-def test_every_ranked_row_is_that_designs_own(dilution):
+def test_every_ranked_row_is_that_designs_own(dilution, quiet):
     ranked = optimal_design(0.04, max_pool_size=14, dilution=dilution, **ACCURACY)
     own = pd.concat(
         [design.operating_characteristics(0.04, dilution=dilution, **ACCURACY) for design in ranked["design"]]
@@ -42,6 +42,11 @@ def test_floors_on_accuracy():
     assert optimal_design(0.01, min_specificity=0.999, **ACCURACY)["specificity"].min() >= 0.999
     with pytest.raises(ValueError, match="highest sensitivity is 0.9,"):
         optimal_design(0.01, min_sensitivity=0.95, **ACCURACY)
+
+
+def test_a_winner_that_misses_most_infections_gets_a_warning():
+    with pytest.warns(prevmeta.MethodWarning, match="Set min_sensitivity"):
+        optimal_design("1%", dilution=0.1, sensitivity="95%")
 
 
 def information_from(chances_at, p):

@@ -93,6 +93,19 @@ def test_no_positive_lines_and_all():
         ArrayPrevalence([0, 0], Array(8, 12), count=20, **ACCURACY).fit()
 
 
+def test_a_crosstab_is_read_by_its_labels():
+    data = pd.DataFrame([[1, 1]] * 10 + [[2, 2]] * 5 + [[2, 1]] * 2 + [[4, 3]], columns=["r", "c"])
+    crossed = ArrayPrevalence.from_table(pd.crosstab(data["r"], data["c"]), Array(8, 12), **ACCURACY)
+    assert crossed.fit().params.equals(ArrayPrevalence(data.to_dict("list"), Array(8, 12), **ACCURACY).fit().params)
+
+
+def test_a_contaminated_plate_and_an_unused_count_get_warnings():
+    with pytest.warns(prevmeta.DataWarning, match="outcome of row 30 is very unlikely"):
+        ArrayPrevalence([[0, 0]] * 30 + [[32, 48]], Array(32, 48)).fit()
+    with pytest.warns(prevmeta.DataWarning, match="count='count'"):
+        ArrayPrevalence({"positive_rows": [1], "positive_columns": [1], "count": [9]}, Array(4, 4))
+
+
 def test_columns_by_name_and_missing_rows():
     data = pd.DataFrame({"plate": list("abc"), "r": [1, None, 2], "c": [1, 0, 3], "n": [4, 1, 2]})
     with pytest.warns(prevmeta.DataWarning, match="study 'b'"):
@@ -108,6 +121,7 @@ def test_columns_by_name_and_missing_rows():
         (lambda: ArrayPrevalence([[1, 1], [2, 0]], Array(4, 6)), "for row 1.*when the test is perfect"),
         (lambda: ArrayPrevalence([[1, -1]], Array(4, 6)), "not be negative"),
         (lambda: ArrayPrevalence([[1, 1, 1]], Array(4, 6)), "must have 2.*from_table"),
+        (lambda: ArrayPrevalence(Array(4, 4, 4).simulate(0.1, 5), Array(4, 4)), "has 3 columns"),
         (lambda: ArrayPrevalence([[1, 1]], Dorfman(4)), "use GroupTestPrevalence"),
         (lambda: ArrayPrevalence([[1, 1]], Array(4, 6), count=0), "at least one array"),
         (lambda: ArrayPrevalence.from_table(np.ones((6, 5)), Array(4, 6)), "must fit within \\(5, 7\\)"),

@@ -119,6 +119,36 @@ def test_two_peaks_of_like_height_get_a_warning():
     assert lower < peaks[0].x < peaks[1].x < upper
 
 
+@pytest.mark.parametrize("method", ["score", "skew_score", "exact", "profile"])
+@pytest.mark.parametrize(("total", "se", "sp"), [(10, 1, 1), (1, 0.95, 0.98), (10, 0.9, 0.98), (300, 0.95, 0.98)])
+def test_limits_for_equal_pools_are_those_of_single_specimens_carried_back(method, total, se, sp, quiet):
+    positives, test = np.arange(total + 1), {"sensitivity": se, "specificity": sp}
+    single, *pooled = (
+        GroupTestPrevalence(positives, total, pool_size=size, by=positives, **test).fit().summary_frame(method=method)
+        for size in (1, 10, 50, 1000)
+    )
+    for size, frame in zip((10, 50, 1000), pooled, strict=True):
+        assert frame.to_numpy() == pytest.approx(1 - (1 - single.to_numpy()) ** (1 / size), rel=1e-7, abs=1e-12)
+    if method != "skew_score":
+        rates = prevmeta.TruePrevalence(positives, total, **test).fit()
+        expected = rates.summary_frame(method=method.replace("score", "wilson"))
+        assert single.to_numpy() == pytest.approx(expected.to_numpy(), abs=1e-9)
+
+
+def test_a_limit_of_detection_as_the_dilution(quiet):
+    results = GroupTestPrevalence(0, 50, pool_size=20, dilution=lambda m, n: m / n >= 0.2).fit()
+    plain = GroupTestPrevalence(0, 50, pool_size=1).fit()
+    for method in ("profile", "score", "skew_score", "exact"):
+        assert stats.binom.sf(3, 20, limits(results, method)[1]) == pytest.approx(limits(plain, method)[1])
+
+
+def test_the_score_interval_spans_a_second_peak():
+    with pytest.warns(prevmeta.BoundaryWarning):
+        results = GroupTestPrevalence([0, 0, 1], 1, pool_size=[50, 50, 1], sensitivity=0.9).fit()
+    with pytest.warns(prevmeta.MethodWarning, match="second peak"):
+        assert limits(results, "score")[0] < 0.01
+
+
 def test_a_negative_pool_whose_chance_underflows_still_counts():
     results = GroupTestPrevalence([40_000, 0], [100_000, 1], pool_size=[1, 5000]).fit()
     assert results.params.item() == pytest.approx(40_000 / 105_000, rel=1e-10)
