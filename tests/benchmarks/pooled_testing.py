@@ -4,6 +4,7 @@ Run: python tests/benchmarks/pooled_testing.py
 """
 
 import timeit
+import warnings
 
 import numpy as np
 
@@ -57,4 +58,5 @@ def main():
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", prevmeta.MethodWarning)
     main()
