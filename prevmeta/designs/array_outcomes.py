@@ -61,8 +61,8 @@ class ArrayOutcomes:
 
     def check_work(self, outcomes: IntArray, replicates: int, most: int) -> None:
         each = sum(self.shape * (outcomes.max(axis=0) + 3)) + 2 * len(outcomes)
-        if replicates * (most * float(each) + 20 * self.size) > MOST_STEPS:
-            fitting = int(MOST_STEPS / (most * float(each) + 20 * self.size))
+        fitting = int(MOST_STEPS / (most * float(each) + 20 * self.size))
+        if replicates > fitting:
             raise ValueError(f"replicates is {replicates:,}, but for this array it must be at most {fitting:,}.")
 
     def _after_master(self, table: FloatArray, outcomes: IntArray) -> FloatArray:

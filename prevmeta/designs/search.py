@@ -9,13 +9,13 @@ import pandas as pd
 from prevmeta.designs.array import Array, Retest
 from prevmeta.designs.design import Design, Performance
 from prevmeta.designs.families import information, retested_pools
-from prevmeta.designs.hierarchical import Dorfman, Hierarchical, Individual
+from prevmeta.designs.hierarchical import LARGEST_POOL, Dorfman, Hierarchical, Individual
 from prevmeta.exceptions import MethodWarning, warn
 from prevmeta.measurement.assay import Assay, DilutionArgument
 from prevmeta.options import check_between, check_fraction, check_whole, choose
 
 FAMILIES = {"classification": ("dorfman", "hierarchical", "array"), "estimation": ("pools", "dorfman", "array")}
-LARGEST = {"pools": 2048, "dorfman": 256, "hierarchical": 256, "array": 128}
+LARGEST = {"pools": LARGEST_POOL, "dorfman": 256, "hierarchical": 256, "array": 128}
 
 
 def optimal_design(

@@ -27,8 +27,7 @@ def check_accuracy(table: StudyTable) -> None:
 
 def check_panels(table: StudyTable) -> None:
     for argument in ("sensitivity_n", "specificity_n"):
-        if argument in table:
-            table.require(argument, table[argument] > 0, "be positive", "Leave it empty to take the accuracy as known.")
+        table.require(argument, table[argument] > 0, "be positive", "Leave it empty to take the accuracy as known.")
 
 
 def span(values: FloatArray, form: str = ".6g") -> str:
@@ -49,13 +48,13 @@ def contradiction(accuracy: str, where: str) -> AccuracyWarning:
     )
 
 
-def contradiction_cautions(studies: BinomialStudies, rows: Rows, together: bool = False) -> list[PrevmetaWarning]:
-    """With ``together``, rows that share an error rate are also judged by their sum."""
+def contradiction_cautions(studies: BinomialStudies, rows: Rows) -> list[PrevmetaWarning]:
+    """If no row contradicts its test alone, those that share an error rate are judged by their sum."""
     cautions: list[PrevmetaWarning] = []
     for side, (accuracy, tail) in enumerate(zip(_FINDINGS, studies.tail_probabilities(), strict=True)):
         found: BoolArray = tail < CONTRADICTION_LEVEL
         suffix = ""
-        if together and not found.any():
+        if not found.any():
             found = studies.tail_probabilities(summed=True)[side] < CONTRADICTION_LEVEL
             suffix = ", taken together"
         if np.any(found):

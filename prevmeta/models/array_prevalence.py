@@ -13,6 +13,7 @@ from prevmeta.data.columns import Column, Data, as_frame
 from prevmeta.data.rows import show
 from prevmeta.data.table import StudyTable
 from prevmeta.designs.array import AXES, Array
+from prevmeta.designs.design import MOST_REPLICATES
 from prevmeta.exceptions import ConvergenceWarning, DataWarning, PrevmetaWarning, warn
 from prevmeta.measurement.assay import Assay, DilutionArgument
 from prevmeta.models import pooled_reporting as reporting
@@ -123,7 +124,10 @@ class ArrayPrevalence(StudyModel):
                 raise ValueError("method is 'exact', but with dilution there is no exact form. Use method='simulated'.")
             return ArrayPrevalenceResults(self, chosen, self._likelihood(outcomes.exact(self._outcomes)), [], 0)
 
-        each, generator = math.ceil(check_whole("replicates", replicates, 10**7, BATCHES) / BATCHES), check_rng(rng)
+        each, generator = (
+            math.ceil(check_whole("replicates", replicates, MOST_REPLICATES, BATCHES) / BATCHES),
+            check_rng(rng),
+        )
         outcomes.check_work(self._outcomes, replicates, size)
         tables = [outcomes.simulated(self._outcomes, each, size, generator) for _ in range(BATCHES)]
         return ArrayPrevalenceResults(self, chosen, self._likelihood(np.mean(tables, axis=0)), tables, each * BATCHES)

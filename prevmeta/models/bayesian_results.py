@@ -12,6 +12,7 @@ from prevmeta.data.priors import PARAMETERS
 from prevmeta.data.rows import show
 from prevmeta.exceptions import ConvergenceWarning, warn
 from prevmeta.models import bayesian_summary as reporting
+from prevmeta.models.results import StudyResults
 from prevmeta.numerics.arrays import FloatArray
 from prevmeta.numerics.bayes import predictive
 from prevmeta.numerics.bayes.parameters import Parameter, covariance, draw, parameters
@@ -38,7 +39,7 @@ MOST_DRAWS = 10_000_000
 MOST_PREDICTED = 1_000_000
 
 
-class BayesianPrevalenceResults:
+class BayesianPrevalenceResults(StudyResults):
     """What `BayesianPrevalence.fit` returns.
 
     Attributes
@@ -54,11 +55,14 @@ class BayesianPrevalenceResults:
         Whether that is within the tolerance.
     """
 
+    model: "BayesianPrevalence"
+
     def __init__(self, model: "BayesianPrevalence", integration: Integration, tolerance: float) -> None:
-        self.model, self.nobs, self.tolerance = model, model.nobs, tolerance
+        super().__init__(model)
+        self.tolerance = tolerance
         self._posterior, self._previous = integration.posterior, integration.previous
         self._parameters = parameters(self._posterior)
-        self.integration_error = float(integration.errors.max())
+        self.integration_error = integration.error
         self.converged = self.integration_error <= tolerance
         self._cautions = reporting.fit_cautions(self)
         for caution in self._cautions:
@@ -66,11 +70,6 @@ class BayesianPrevalenceResults:
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.nobs} rows; see summary()>"
-
-    @property
-    def excluded(self) -> pd.DataFrame:
-        """The rows that were left out, each with its ``reason``."""
-        return self.model.excluded.copy()
 
     @property
     def params(self) -> pd.Series:

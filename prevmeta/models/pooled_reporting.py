@@ -10,6 +10,7 @@ from prevmeta.measurement.curves import IndividualTest
 from prevmeta.models.accuracy import describe_known_accuracy
 from prevmeta.numerics.arrays import BoolArray, FloatArray, Limits
 from prevmeta.numerics.distributions import critical_value
+from prevmeta.numerics.rate_intervals import around
 from prevmeta.numerics.scan import Scan
 
 # Gives " in ..." for the chosen groups, or nothing if there are no groups.
@@ -47,8 +48,7 @@ def wald_interval(
 ) -> tuple[Limits, list[PrevmetaWarning]]:
     half, at_end = critical_value(alpha) * error, (estimate == 0) | (estimate == 1)
     message = f"The Wald interval does not hold at an estimate of 0 or 1{where(at_end)}. Use method='profile'."
-    limits = np.clip(estimate - half, 0, 1), np.clip(estimate + half, 0, 1)
-    return limits, [MethodWarning(message)] if at_end.any() else []
+    return around(estimate, half), [MethodWarning(message)] if at_end.any() else []
 
 
 def empty_cautions(limits: Limits, method: str, where: Where) -> list[PrevmetaWarning]:

@@ -108,7 +108,7 @@ def _reporting(
         title = "Logistic regression of prevalence"
     title += "" if curve.is_identity else ", corrected for test error"
     natural = "prevalence" if curve.is_identity else "true prevalence"
-    cautions = contradiction_cautions(studies, model._rows, together=True) + cautions
+    cautions = contradiction_cautions(studies, model._rows) + cautions
     return Reporting(title, natural, measure.modelled, scale, True, conventions, cautions, individuals)
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from prevmeta.exceptions import PrevmetaWarning, warn
 from prevmeta.models.model import StudyModel
+from prevmeta.models.results import StudyResults
 from prevmeta.numerics.arrays import FloatArray, Limits
 from prevmeta.options import check_alpha, check_scale, refuse_newdata
 from prevmeta.tables.layout import Page, Table
@@ -17,7 +18,7 @@ MOST_SHOWN = 100
 MOST_IN_MATRIX = 5000
 
 
-class PrevalenceResults(ABC):
+class PrevalenceResults(StudyResults, ABC):
     """The members that such results share.
 
     Attributes
@@ -33,18 +34,14 @@ class PrevalenceResults(ABC):
     def __init__(
         self, model: StudyModel, method: str, estimate: FloatArray, index: pd.Index, cautions: list[PrevmetaWarning]
     ) -> None:
-        self.model, self.method, self.nobs = model, method, model.nobs
+        super().__init__(model)
+        self.method = method
         self._estimate, self._index, self._cautions = estimate, index, cautions
         for caution in cautions:
             warn(caution)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.method}, {self.nobs} rows; see summary()>"
-
-    @property
-    def excluded(self) -> pd.DataFrame:
-        """The rows that were left out, each with its ``reason``."""
-        return self.model.excluded.copy()
 
     @property
     def params(self) -> pd.Series:

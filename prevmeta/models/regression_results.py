@@ -8,6 +8,7 @@ import pandas as pd
 import patsy
 
 from prevmeta.models.model import RegressionModel
+from prevmeta.models.results import StudyResults
 from prevmeta.numerics.arrays import FloatArray
 from prevmeta.numerics.distributions import JointTest
 from prevmeta.numerics.fits import RegressionFit
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
 
-class RegressionResults:
+class RegressionResults(StudyResults):
     """Coefficients on the model's scale, under statsmodels' names.
 
     Attributes
@@ -33,19 +34,16 @@ class RegressionResults:
     converged : bool
     """
 
+    model: RegressionModel
+
     def __init__(self, model: RegressionModel, fit: RegressionFit, method: str, test: str) -> None:
-        self.model, self._fit, self.method, self.test = model, fit, method, test
-        self.nobs, self.df_resid = model.nobs, fit.df_resid
+        super().__init__(model)
+        self._fit, self.method, self.test, self.df_resid = fit, method, test, fit.df_resid
         self.llf, self.converged = fit.llf, fit.converged
         self.use_t = math.isfinite(fit.df)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.method}, {self.nobs} studies; see summary()>"
-
-    @property
-    def excluded(self) -> pd.DataFrame:
-        """The rows that were left out, each with its ``reason``."""
-        return self.model.excluded.copy()
 
     @property
     def df_model(self) -> int:

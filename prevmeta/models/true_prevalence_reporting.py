@@ -7,7 +7,6 @@ import numpy as np
 from prevmeta.exceptions import AccuracyWarning, BoundaryWarning, MethodWarning, PrevmetaWarning
 from prevmeta.models.accuracy import CONTRADICTION_LEVEL, contradiction, describe_known_accuracy, span
 from prevmeta.numerics.arrays import FloatArray, Limits
-from prevmeta.numerics.prevalence_estimators import rogan_gladen
 from prevmeta.numerics.rate_intervals import RATE_INTERVALS
 
 if TYPE_CHECKING:
@@ -34,7 +33,7 @@ INTERVALS = {
 
 def fit_cautions(model: "TruePrevalence") -> list[PrevmetaWarning]:
     cautions: list[PrevmetaWarning] = []
-    rows, unclipped = model._rows, rogan_gladen(model._surveys)
+    rows, unclipped = model._rows, model._surveys.rogan_gladen()
     sides = (
         ("specificity", "below the false-positive rate", unclipped < -1e-14),
         ("sensitivity", "above the sensitivity", unclipped > 1 + 1e-14),

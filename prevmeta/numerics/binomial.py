@@ -39,7 +39,8 @@ class ResponseCurve(Protocol):
         """Whether every study observes prevalence itself."""
 
 
-def _prevalences(logit: FloatArray) -> tuple[FloatArray, FloatArray]:
+def both_chances(logit: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The probability with this logit, and its complement. Neither is quite 0."""
     odds = np.exp(np.clip(logit, -LOGIT_LIMIT, LOGIT_LIMIT))
     q = 1 / (1 + odds)
     return odds * q, q
@@ -66,12 +67,12 @@ class BinomialStudies:
         return -float((np.log1p(self.total) + special.betaln(self.positives + 1, self.negatives + 1)).sum())
 
     def log_likelihood(self, logit: FloatArray) -> FloatArray:
-        positive, negative = self.curve.probabilities(*_prevalences(logit))
+        positive, negative = self.curve.probabilities(*both_chances(logit))
         return self.positives * np.log(positive) + self.negatives * np.log(negative)
 
     def derivatives(self, logit: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The first and second derivatives of ``log_likelihood``."""
-        p, q = _prevalences(logit)
+        p, q = both_chances(logit)
         positive, negative = self.curve.probabilities(p, q)
         slope, bend = self.curve.slopes(p, q)
         spread = p * q

@@ -9,6 +9,7 @@ from scipy.optimize import elementwise
 
 from prevmeta.numerics.arrays import FloatArray, IntArray, Limits
 from prevmeta.numerics.distributions import binomial_at_most, critical_value
+from prevmeta.numerics.rate_intervals import around
 
 # The profile is followed this far along the logit of prevalence. Beyond it a limit is 0 or 1.
 _EDGE = 32.0
@@ -70,6 +71,9 @@ class ValidatedSurveys:
     def youden(self) -> FloatArray:
         return self.infected.rate - self.uninfected.rate
 
+    def rogan_gladen(self) -> FloatArray:
+        return (self.survey.rate - self.uninfected.rate) / self.youden
+
     def std_error(self, prevalence: FloatArray) -> FloatArray:
         """By the delta method, at the possible prevalence nearest to the given estimate."""
         prevalence = np.clip(prevalence, 0, 1)
@@ -95,8 +99,7 @@ class ValidatedSurveys:
         return tail(self.uninfected, -1), tail(self.infected, 1)
 
     def wald(self, alpha: float) -> Limits:
-        centre = (self.survey.rate - self.uninfected.rate) / self.youden
-        return _around(centre, critical_value(alpha) * self.std_error(self.prevalence))
+        return around(self.rogan_gladen(), critical_value(alpha) * self.std_error(self.prevalence))
 
     def lang_reiczigel(self, alpha: float) -> Limits:
         z = critical_value(alpha)
@@ -107,7 +110,7 @@ class ValidatedSurveys:
         p = (survey.rate - uninfected.rate) / youden
         shift = 2 * z**2 * (p * infected.variance - (1 - p) * uninfected.variance)
         variance = survey.variance + p**2 * infected.variance + (1 - p) ** 2 * uninfected.variance
-        return _around(p + shift, np.where(useful, z * np.sqrt(variance) / youden, np.inf))
+        return around(p + shift, np.where(useful, z * np.sqrt(variance) / youden, np.inf))
 
     def profile(self, alpha: float) -> Limits:
         """Likelihood-ratio limits, with the sensitivity kept no lower than the false-positive rate."""
@@ -148,7 +151,3 @@ class ValidatedSurveys:
         deviance += infected.deviance(sensitivity) + uninfected.deviance(false_rate)
         deviance = np.where(sensitivity < false_rate, common_deviance(survey, infected, uninfected), deviance)
         return np.asarray(np.clip(deviance, 0, 1e100))
-
-
-def _around(centre: FloatArray, half: FloatArray) -> Limits:
-    return np.clip(centre - half, 0, 1), np.clip(centre + half, 0, 1)

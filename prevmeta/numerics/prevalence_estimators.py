@@ -13,10 +13,6 @@ from prevmeta.numerics.panels import ValidatedSurveys
 Estimator = Literal["mle", "rogan_gladen", "amle", "lew_levy"]
 
 
-def rogan_gladen(surveys: ValidatedSurveys) -> FloatArray:
-    return (surveys.survey.rate - surveys.uninfected.rate) / surveys.youden
-
-
 def mle(surveys: ValidatedSurveys) -> FloatArray:
     return surveys.prevalence
 
@@ -55,7 +51,7 @@ def lew_levy(surveys: ValidatedSurveys) -> FloatArray:
 
 ESTIMATORS: dict[str, Callable[[ValidatedSurveys], FloatArray]] = {
     "mle": mle,
-    "rogan_gladen": rogan_gladen,
+    "rogan_gladen": ValidatedSurveys.rogan_gladen,
     "amle": amle,
     "lew_levy": lew_levy,
 }

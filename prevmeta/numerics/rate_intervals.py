@@ -51,6 +51,11 @@ RATE_INTERVALS: dict[str, RateInterval] = {
 }
 
 
+def around(centre: FloatArray, half: FloatArray) -> Limits:
+    """Symmetric limits, kept within 0 to 1."""
+    return np.clip(centre - half, 0, 1), np.clip(centre + half, 0, 1)
+
+
 def _closed(lower: FloatArray, upper: FloatArray, count: FloatArray, total: FloatArray) -> Limits:
     """With no events a rate of 0 cannot be ruled out, nor one of 1 with all."""
     return np.where(count == 0, 0.0, lower), np.where(count == total, 1.0, upper)

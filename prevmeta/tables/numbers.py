@@ -90,7 +90,3 @@ def format_level(alpha: float) -> str:
 def format_unit(scale: float) -> str:
     """What follows a caption."""
     return "" if scale == 1 else " (%)" if scale == 100 else f" (per {scale:,.10g})"
-
-
-def format_counts(counts: Iterable[float]) -> list[str]:
-    return [Notation(f"{count:,.0f}") for count in counts]

@@ -12,7 +12,8 @@ from prevmeta.numerics.arrays import BoolArray, FloatArray
 from prevmeta.numerics.bayes.grids import Grid, Needs
 from prevmeta.numerics.bayes.peaks import Peak, rank_of_score
 from prevmeta.numerics.bayes.posterior import Grids, Model, Posterior, SidePosterior
-from prevmeta.numerics.bayes.sites import SideGrids, SideModel, ratio_or_zero, right_and_wrong
+from prevmeta.numerics.bayes.sites import SideGrids, SideModel, ratio_or_zero
+from prevmeta.numerics.binomial import both_chances
 
 # Steps are in local standard deviations of the posterior.
 SEARCH_STEP = 0.8
@@ -58,7 +59,7 @@ def _strain(model: Model, peak: Peak, side: int, sites: FloatArray) -> Needs:
     prevalence, mu = model.prevalence.value(ranks[:1]), its_model.mu.value(ranks[[1 + side]])
     sigma, wider = np.maximum(its_model.sigma.value(rank_of_score(peak.scores[3 + side] + np.arange(2))), 1e-9)
     places = np.linspace(sites[:, 2], sites[:, -3], 200, axis=1)
-    slopes = (1 - prevalence if side else prevalence) * np.prod(right_and_wrong(places), axis=0)
+    slopes = (1 - prevalence if side else prevalence) * np.prod(both_chances(places), axis=0)
     # A spread narrower than the step h errs by (sigma pull)^2 (h pull)^2 / 24 on a log likelihood of slope pull.
     pulls = (peak.logits[side] - mu) / sigma**2
     scales = np.maximum(0.4 / (wider * pulls**2 + 1e-100), 1.5 * sigma)[:, None] * np.ones_like(places)
@@ -147,7 +148,7 @@ def _ridges(posterior: Posterior) -> list[Needs]:
     for side, its_model, shares in zip(posterior.sides, model.sides, (prevalences, 1 - prevalences), strict=True):
         joint = np.maximum(side.joint.sum(axis=2), 0)
         # How fast the rate of positives changes with the side's logit, at each node of its mean.
-        slope = ratio_or_zero(shares @ joint, joint.sum(axis=0)) * np.prod(right_and_wrong(side.mu.grid.nodes), axis=0)
+        slope = ratio_or_zero(shares @ joint, joint.sum(axis=0)) * np.prod(both_chances(side.mu.grid.nodes), axis=0)
         sigma = its_model.sigma.value(side.sigma.quantile(np.array([0.25]))).item()
         variances += (sigma * float(side.mu.masses[0] @ slope)) ** 2
         slopes.append(np.where(side.mu.masses[0] > 1e-4 * side.mu.masses.max(), slope, 0) + 1e-100)

@@ -13,7 +13,8 @@ from scipy import optimize, special
 from prevmeta.numerics.arrays import FloatArray
 from prevmeta.numerics.bayes.posterior import Model
 from prevmeta.numerics.bayes.priors import Prior
-from prevmeta.numerics.bayes.sites import Counts, right_and_wrong
+from prevmeta.numerics.bayes.sites import Counts
+from prevmeta.numerics.binomial import both_chances
 
 # The priors are strained when the surveys would disagree so much less often than this.
 STRAIN_LEVEL = 0.001
@@ -119,8 +120,8 @@ class _Density:
         p, *logits = self._values(points)
         count, parts, own = len(self.model.surveys), [points], []
         for side, its_logits in zip(self.model.sides, logits, strict=True):
-            parts.append(_deviance_residuals(side.panels, *right_and_wrong(its_logits[:, :-count])))
-            own.append(right_and_wrong(its_logits[:, -count:]))
+            parts.append(_deviance_residuals(side.panels, *both_chances(its_logits[:, :-count])))
+            own.append(both_chances(its_logits[:, -count:]))
         (se, not_se), (sp, not_sp) = own
         parts.append(_deviance_residuals(self.model.surveys, p * se + (1 - p) * not_sp, p * not_se + (1 - p) * sp))
         return np.hstack(parts)

@@ -10,6 +10,7 @@ from prevmeta.numerics.arrays import FloatArray, blocks
 from prevmeta.numerics.bayes.grids import cubic_weights
 from prevmeta.numerics.bayes.marginals import Marginals
 from prevmeta.numerics.bayes.posterior import Posterior, Sections
+from prevmeta.numerics.bernstein import log_ways
 
 # Rates of positives, and their masses.
 Rates = Iterable[tuple[FloatArray, FloatArray]]
@@ -59,8 +60,8 @@ def binomial_mixture(mixture: Rates, total: int) -> FloatArray:
     held = np.flatnonzero(np.abs(gathered) > 1e-15 * gathered.sum())
     rates, masses = np.clip(np.sin((held - 1) * (math.pi / (2 * cells))) ** 2, 1e-30, 1 - 1e-16), gathered[held]
 
-    probabilities, every = np.zeros(total + 1), np.arange(total + 1)
-    ways, log_odds = -math.log1p(total) - special.betaln(every + 1, total - every + 1), special.logit(rates)
+    probabilities = np.zeros(total + 1)
+    ways, log_odds = log_ways(total), special.logit(rates)
     reach = 20 + math.ceil(4 * math.sqrt(total))
     for rows in blocks(len(rates), 2 * reach):
         least, most = int(total * rates[rows].min()), int(total * rates[rows].max())

@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from prevmeta.numerics.arrays import FloatArray
 from prevmeta.numerics.bayes.layout import finer_grids, first_grids, peak_grids, search_grids
 from prevmeta.numerics.bayes.marginals import NoMassError
 from prevmeta.numerics.bayes.peaks import strained_peaks
@@ -31,14 +30,14 @@ class Integration:
     previous: Posterior
 
     @cached_property
-    def errors(self) -> FloatArray:
-        """For each parameter and then for all the sites, the largest change in a cumulative probability.
+    def error(self) -> float:
+        """The largest change in a cumulative probability of any parameter or site.
 
         Mass on the edge of what was covered counts too, as a sign of more beyond it.
         """
         pairs = zip(self.posterior.marginals, self.previous.marginals, strict=True)
         changes = [max(new.distance(old).max(), new.masses[:, [0, -1]].max()) for new, old in pairs]
-        return np.maximum([*changes[:5], max(changes[5:])], sum(side.on_frontier for side in self.posterior.sides))
+        return float(max(*changes, sum(side.on_frontier for side in self.posterior.sides)))
 
 
 def integrate(model: Model, tolerance: float) -> Integration:
@@ -46,11 +45,11 @@ def integrate(model: Model, tolerance: float) -> Integration:
     integration = Integration(Posterior(model, finer_grids(previous, step, settled=False)), previous)
     for _ in range(MOST_PASSES):
         step /= REFINEMENT
-        grids = finer_grids(integration.posterior, step, settled=integration.errors.max() < SETTLED)
+        grids = finer_grids(integration.posterior, step, settled=integration.error < SETTLED)
         if not _affordable(grids, len(model.surveys)):
             break
         integration = Integration(Posterior(model, grids), integration.posterior)
-        if integration.errors.max() <= tolerance:
+        if integration.error <= tolerance:
             break
     return integration
 
@@ -86,7 +85,7 @@ def _follow(model: Model, information: float) -> Posterior:
             blunted = _blunted(model, information)
             continue
         chances -= 1
-        if chances == 0 or Integration(posterior, previous).errors.max() < SETTLED:
+        if chances == 0 or Integration(posterior, previous).error < SETTLED:
             break
     return posterior
 

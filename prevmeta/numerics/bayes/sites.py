@@ -9,6 +9,7 @@ from scipy import special
 from prevmeta.numerics.arrays import BoolArray, FloatArray, IntArray
 from prevmeta.numerics.bayes.grids import Grid
 from prevmeta.numerics.bayes.priors import Prior, log_rank_masses
+from prevmeta.numerics.binomial import both_chances
 
 # Smaller factors are taken as 0, which keeps their products clear of the slow subnormal numbers.
 LOG_SMALLEST = -345.0
@@ -23,12 +24,6 @@ def exp_or_zero(logs: FloatArray) -> FloatArray:
 def ratio_or_zero(top: FloatArray, bottom: FloatArray) -> FloatArray:
     zeros = np.zeros(np.broadcast(top, bottom).shape)
     return np.asarray(np.divide(top, bottom, out=zeros, where=np.abs(bottom) > 1e-300))
-
-
-def right_and_wrong(logits: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The probabilities of a correct and of a wrong result, neither of them quite 0."""
-    logits = np.clip(logits, -300, 300)
-    return special.expit(logits), special.expit(-logits)
 
 
 @dataclass(frozen=True)
@@ -47,7 +42,7 @@ class Counts:
 
     @property
     def rate_errors(self) -> FloatArray:
-        return np.asarray(self.std_errors * np.prod(right_and_wrong(self.logits), axis=0))
+        return np.asarray(self.std_errors * np.prod(both_chances(self.logits), axis=0))
 
     @property
     def information(self) -> FloatArray:
@@ -105,7 +100,7 @@ class Side:
 
     def __init__(self, model: SideModel, grids: SideGrids) -> None:
         self.grids = grids
-        self.right, self.wrong = right_and_wrong(grids.logits.nodes)
+        self.right, self.wrong = both_chances(grids.logits.nodes)
         self.kernel = normal_kernel(grids.logits, grids.means, model.sigma.value(grids.sigma_ranks.nodes))
         logs = np.outer(np.log(self.right), model.panels.hits) + np.outer(np.log(self.wrong), model.panels.misses)
         self._likelihoods = exp_or_zero(logs - logs.max(axis=0))

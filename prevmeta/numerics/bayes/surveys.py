@@ -9,7 +9,8 @@ from scipy import special
 
 from prevmeta.numerics.arrays import FloatArray, IntArray
 from prevmeta.numerics.bayes.grids import cubic_weights, linear_weights
-from prevmeta.numerics.bayes.sites import Side, exp_or_zero, right_and_wrong
+from prevmeta.numerics.bayes.sites import Side, exp_or_zero
+from prevmeta.numerics.binomial import both_chances
 
 # A Fibonacci number of points, each a step of the one before it across, fills a square evenly.
 _FIBONACCI = (5, 8, 13, 21, 34, 55, 89, 144, 233, 377, 610, 987)
@@ -87,7 +88,7 @@ class Survey:
             across, down, _ = _points_in_cell(order, self._sharing)
             grids = (self.sensitivity.grids.logits, across), (self.specificity.grids.logits, down)
             inner = [grid.at(np.arange(len(grid) - 1)[:, None] + offsets) for grid, offsets in grids]
-            self._inner[order] = [*right_and_wrong(inner[0]), *right_and_wrong(inner[1])]
+            self._inner[order] = [*both_chances(inner[0]), *both_chances(inner[1])]
         return self._inner[order]
 
     def _coarseness(self, prevalence: float) -> float:
